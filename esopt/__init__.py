@@ -1,0 +1,1 @@
+"""Optimise energy storage that households and microgrids share."""

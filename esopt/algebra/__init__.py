@@ -1,0 +1,1 @@
+"""Labelled expressions and the sparse program that they compile to."""

@@ -1,0 +1,1 @@
+"""Problems, parts and results."""

@@ -1,0 +1,1 @@
+"""Input rules, time, tariffs and file readers."""
