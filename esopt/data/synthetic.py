@@ -95,7 +95,7 @@ def _hours(stamps: pd.DatetimeIndex) -> Array:
 
 def _winter(stamps: pd.DatetimeIndex) -> Array:
     """1 at midwinter and -1 at midsummer."""
-    return np.cos(2 * np.pi * (np.asarray(stamps.dayofyear, dtype=float) + 10) / 365.25)
+    return np.cos(2 * np.pi * (np.asarray(stamps.day_of_year, dtype=float) + 10) / 365.25)
 
 
 def _peak(hours: Array, centre: Array | float, width: float) -> Array:
@@ -104,7 +104,7 @@ def _peak(hours: Array, centre: Array | float, width: float) -> Array:
 
 def _habits(random: np.random.Generator, households: int, stamps: pd.DatetimeIndex) -> Array:
     """The everyday load of a home of middling size."""
-    weekend = np.asarray(stamps.dayofweek >= 5)
+    weekend = np.asarray(stamps.day_of_week >= 5)
     # Shapes are worked out once for each time of the week, not for each slot.
     moments, position = np.unique(_hours(stamps) + 24 * weekend, return_inverse=True)
     hours, resting = moments % 24, moments >= 24

@@ -15,21 +15,21 @@ def test_shape_labels_and_units():
 
 def test_the_seed_decides():
     assert synthetic_homes(seed=4).identical(synthetic_homes(seed=4))
-    assert not synthetic_homes(seed=4).load.equals(synthetic_homes(seed=5).load)
+    assert not synthetic_homes(seed=4)["load"].equals(synthetic_homes(seed=5)["load"])
 
 
 @pytest.mark.parametrize("step_hours", [0.25, 1, 2])
 def test_a_year_is_plausible(step_hours):
     data = synthetic_homes(12, 365, start="2025-01-01", step_hours=step_hours)
-    assert 3000 < data.load.mean("household").sum() * step_hours < 7000
-    assert data.load.min() > 0
+    assert 3000 < data["load"].mean("household").sum() * step_hours < 7000
+    assert data["load"].min() > 0
     assert (data.pv.sum("time") == 0).sum() == 3
     hourly = data.mean("household").groupby("time.hour").mean()
-    assert hourly.load.sel(hour=18) > 2 * hourly.load.sel(hour=2)
+    assert hourly["load"].sel(hour=18) > 2 * hourly["load"].sel(hour=2)
     assert hourly.pv.sel(hour=0) == 0
     monthly = data.mean("household").groupby("time.month").mean()
     assert monthly.pv.sel(month=6) > 3 * monthly.pv.sel(month=12)
-    assert monthly.load.sel(month=12) > monthly.load.sel(month=6)
+    assert monthly["load"].sel(month=12) > monthly["load"].sel(month=6)
 
 
 def test_days_are_local_calendar_days():
