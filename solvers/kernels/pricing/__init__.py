@@ -1,0 +1,82 @@
+"""Real-time pricing with a shared battery (Steriotis et al. 2018), on plain arrays.
+
+Energies are kWh per slot, tables are household x time, and numbers in brackets are the paper's
+equations. The functions listed here take any array-like input, read-only and broadcast views
+included, and change none of it. They expect values that obey the model's input rules. Build
+`Users.of(...)` once, so that nothing is copied twice.
+
+>>> load = [[8.0, 10.0], [2.0, 20.0]]
+>>> users = Users.of(load, min_load=load, willingness_to_pay=3.0)
+>>> provider = Provider(battery=Battery(capacity=40, min_energy=8, initial_energy=20))
+>>> schedule = equilibrium("f_rtp_s", users, provider).schedule
+>>> schedule.price.round(2).tolist()
+[0.24, 0.56]
+>>> certify("f_rtp_s", users, provider, schedule).holds
+True
+>>> accounts = account(users, provider, schedule)
+>>> without_battery = account(users, provider, equilibrium("rtp", users, provider).schedule)
+>>> user_fairness(accounts, without_battery.household_bill).fair_bill.round(2).tolist()
+[6.72, 12.48]
+
+| for | use |
+|---|---|
+| a whole scheme | `equilibrium`, `proximal_sweeps`, `paper_iterations` |
+| the provider alone | `optimal_flow`, `taut_string`, `threshold_method`, `stored_energy` |
+| the users alone | `best_response`, `proximal_response` |
+| the price | `scheme_price`, `ledger`; `complete_schedule` adds flow and price to a consumption |
+| judging any `Schedule` | `account`, `user_fairness`, `certify` |
+
+A solver's zeros are only nearly zero. Before pricing its answer, snap consumption to its bounds:
+under `s` and `rtp_s` a slot with 1e-8 kWh is not empty, and has a huge finite price.
+"""
+
+from esopt.solvers.kernels.pricing.accounts import Accounts, Fairness, account, user_fairness
+from esopt.solvers.kernels.pricing.battery import (
+    optimal_flow,
+    stored_energy,
+    taut_string,
+    threshold_method,
+)
+from esopt.solvers.kernels.pricing.certificate import Certificate, certify
+from esopt.solvers.kernels.pricing.equilibria import (
+    Equilibrium,
+    Schedule,
+    complete_schedule,
+    equilibrium,
+    proximal_sweeps,
+)
+from esopt.solvers.kernels.pricing.inputs import CYCLIC, SCHEMES, Battery, Provider, Users
+from esopt.solvers.kernels.pricing.paper import PaperRun, paper_iterations
+from esopt.solvers.kernels.pricing.prices import Ledger, ledger, scheme_price
+from esopt.solvers.kernels.pricing.proximal import proximal_response
+from esopt.solvers.kernels.pricing.responses import best_response
+
+__all__ = [
+    "CYCLIC",
+    "SCHEMES",
+    "Accounts",
+    "Battery",
+    "Certificate",
+    "Equilibrium",
+    "Fairness",
+    "Ledger",
+    "PaperRun",
+    "Provider",
+    "Schedule",
+    "Users",
+    "account",
+    "best_response",
+    "certify",
+    "complete_schedule",
+    "equilibrium",
+    "ledger",
+    "optimal_flow",
+    "paper_iterations",
+    "proximal_response",
+    "proximal_sweeps",
+    "scheme_price",
+    "stored_energy",
+    "taut_string",
+    "threshold_method",
+    "user_fairness",
+]

@@ -1,0 +1,95 @@
+"""The equilibrium of each scheme, by its best route."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from esopt.solvers.kernels.pricing.battery import optimal_flow
+from esopt.solvers.kernels.pricing.inputs import Floats, Provider, Users, scheme_code
+from esopt.solvers.kernels.pricing.newton import newton_price
+from esopt.solvers.kernels.pricing.prices import scheme_price
+from esopt.solvers.kernels.pricing.responses import best_response
+from esopt.solvers.kernels.pricing.sweeps import run_sweeps
+
+TOLERANCE = 1e-10
+MAX_SWEEPS = 20_000
+
+
+class Schedule(NamedTuple):
+    """What everyone does, in kWh per slot, and the price at which they do it."""
+
+    consumption: Floats
+    """Household x time."""
+    storage_flow: Floats
+    """Over time; positive charges."""
+    price: Floats
+    """Over time; may be +infinity."""
+
+
+class Equilibrium(NamedTuple):
+    schedule: Schedule
+    sweeps: int
+    """Passes over the users: proximal sweeps or Newton steps, and 0 under `s`."""
+    converged: bool
+    """If false, `schedule` is feasible and priced by the rule, but users would still move."""
+    route: str
+    """One of "direct", "newton" and "sweeps"."""
+
+
+def equilibrium(
+    scheme: str,
+    users: Users,
+    provider: Provider,
+    *,
+    tolerance: float = TOLERANCE,
+    max_sweeps: int = MAX_SWEEPS,
+) -> Equilibrium:
+    """The fixed point of any of the five `SCHEMES`.
+
+    `s` needs only the battery, and `rtp` with no shiftable user is solved exactly by Newton's
+    method. Everything else goes to `proximal_sweeps`, which explains the two options.
+    """
+    users = users.normalised()
+    if scheme == "s":
+        return Equilibrium(complete_schedule("s", users.load.copy(), provider), 0, True, "direct")
+    if scheme == "rtp" and not users.shiftable.any():
+        price, steps = newton_price(users, float(provider.kappa))
+        schedule = complete_schedule(scheme, best_response(users, price), provider)
+        return Equilibrium(schedule, steps, True, "newton")
+    return proximal_sweeps(scheme, users, provider, tolerance=tolerance, max_sweeps=max_sweeps)
+
+
+def proximal_sweeps(
+    scheme: str,
+    users: Users,
+    provider: Provider,
+    *,
+    tolerance: float = TOLERANCE,
+    max_sweeps: int = MAX_SWEEPS,
+    start: ArrayLike | None = None,
+) -> Equilibrium:
+    """The fixed point that the sweeps reach from `start`, by default the desired load.
+
+    They stop once no user and no running total moves by more than `tolerance` times the peak of
+    total consumption, so units do not matter. `rtp` and `social_optimum` must converge. `rtp_s` and
+    `f_rtp_s` need not, and may have other equilibria than the one found. `s` is refused.
+    """
+    if scheme == "s":
+        raise ValueError("users do not react under scheme s, so there is nothing to sweep")
+    users, provider = users.normalised(), provider.normalised()
+    consumption = users.schedule(users.load if start is None else start).copy()
+    slope = 2 * provider.cost_coefficient if scheme == "social_optimum" else provider.kappa
+    sweeps, converged = run_sweeps(
+        scheme_code(scheme), users, provider, slope, float(tolerance), int(max_sweeps), consumption
+    )
+    schedule = complete_schedule(scheme, consumption, provider)
+    return Equilibrium(schedule, sweeps, converged, "sweeps")
+
+
+def complete_schedule(scheme: str, consumption: ArrayLike, provider: Provider) -> Schedule:
+    """Add to any consumption the provider's best flow (none under `rtp`) and the scheme's price."""
+    table = np.asarray(consumption, np.float64)
+    demand = table.sum(axis=0)
+    flow = np.zeros_like(demand) if scheme == "rtp" else optimal_flow(demand, provider.battery)
+    return Schedule(table, flow, scheme_price(scheme, demand, flow, provider))
