@@ -1,0 +1,118 @@
+"""The exact division of a farm's energy among batteries with Peukert losses."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from esopt.solvers.kernels.arrays import Floats, column
+from esopt.solvers.kernels.water_level import ROUNDING, Cells, fill, fill_households
+
+
+class FarmSchedule(NamedTuple):
+    """Power in kW over household x time. Values are right-hand derivatives, in money per kWh."""
+
+    drawn: Floats
+    delivered: Floats
+    energy_value: float
+    slot_value: Floats
+
+
+def delivered_for(drawn: Floats, rated_power: Floats, exponent: Floats) -> Floats:
+    """The power that reaches the load for a given draw: f of (3)."""
+    return _beyond_rated(drawn, column(rated_power), 1 / column(exponent))
+
+
+def drawn_for(delivered: Floats, rated_power: Floats, exponent: Floats) -> Floats:
+    """The draw that delivers a given power: the inverse of (3)."""
+    return _beyond_rated(delivered, column(rated_power), column(exponent))
+
+
+def fill_farm(
+    price: Floats,
+    load: Floats | None,
+    rated_power: Floats,
+    exponent: Floats,
+    capacity: Floats,
+    farm_energy: float,
+    step_hours: float,
+    inflow: Floats | None = None,
+) -> FarmSchedule:
+    """Maximise the savings. Without `load`, delivery is not limited by it.
+
+    `inflow` (kW) arrives at the farm over time, and needs unlimited capacity.
+    """
+    households, slots = price.shape
+    # Budgets are sums of kW over slots.
+    own_budget = np.asarray(capacity, dtype=np.float64) / step_hours
+    arrivals = np.zeros(slots) if inflow is None else np.array(inflow, dtype=np.float64)
+    arrivals[0] += farm_energy / step_hours
+    budget = float(arrivals.sum())
+    if inflow is not None and np.isfinite(own_budget).any():
+        raise ValueError("water-filling takes an inflow only with unlimited capacity")
+
+    # The second term only keeps the cap finite, and must never bind.
+    cap = np.where(price > 0, np.minimum(column(own_budget), 2 * budget + 1), 0.0)
+    if load is not None:
+        cap = np.minimum(cap, drawn_for(load, rated_power, exponent))
+    cells = _demand_curves(price, cap, rated_power, exponent)
+    binding = cells.cap.sum(axis=1) > own_budget
+    if binding.any():
+        cap = cells.cap.copy()
+        fill_households(cells, np.where(binding, own_budget, np.inf), cap)
+        cells = _demand_curves(price, cap, rated_power, exponent)
+
+    drawn = np.empty((households, slots))
+    if inflow is None:
+        level = np.full(slots, fill(cells, (0, households), (0, slots), budget, drawn))
+    else:
+        level = _fill_over_time(cells, arrivals, drawn)
+    delivered = delivered_for(drawn, rated_power, exponent)
+    if load is not None:
+        np.minimum(delivered, load, out=delivered)  # f(g(load)) can round above the load
+    value = np.exp(level)
+    return FarmSchedule(drawn, delivered, float(value[0]), value)
+
+
+def _beyond_rated(power: Floats, rated_power: Floats, exponent: Floats) -> Floats:
+    """Leave power alone up to the rated power, and raise it to an exponent from there."""
+    with np.errstate(over="ignore"):  # an infinite draw is simply out of reach
+        factor = np.exp((exponent - 1) * np.log(np.maximum(power / rated_power, 1.0)))
+        return np.asarray(power * factor)
+
+
+def _demand_curves(price: Floats, cap: Floats, rated_power: Floats, exponent: Floats) -> Cells:
+    rated, alpha = column(rated_power), column(exponent)
+    lossy = alpha > 1
+    elasticity = alpha / np.where(lossy, alpha - 1, 1.0)
+    opens = np.log(np.where(price > 0, price, 1.0))
+    excess = np.log(np.maximum(cap / rated, 1.0))
+    # A cell capped within its rated power has a single breakpoint.
+    bends = opens - (excess > 0) * np.log(alpha)
+    saturates = bends - excess * (lossy / elasticity)
+    fields = (cap, opens, bends, saturates, rated.flatten(), elasticity.ravel())
+    return Cells(*(np.ascontiguousarray(field) for field in fields))
+
+
+def _fill_over_time(cells: Cells, arrivals: Floats, drawn: Floats) -> Floats:
+    """Spend nothing before it arrives; return each slot's level.
+
+    Fill a block of slots as if all its energy came at once. Where that overdraws the farm most,
+    the farm is empty in the optimum, so the block splits there.
+    """
+    households, slots = drawn.shape
+    level = np.empty(slots)
+    blocks = [(0, slots)]
+    while blocks:
+        start, stop = blocks.pop()
+        budget = float(arrivals[start:stop].sum())
+        level[start:stop] = fill(cells, (0, households), (start, stop), budget, drawn)
+        if stop - start == 1:
+            continue
+        overdraft = np.cumsum(drawn[:, start : stop - 1].sum(axis=0) - arrivals[start : stop - 1])
+        # Splitting also where the farm is just empty makes each level the least valid one.
+        empty = np.flatnonzero(overdraft >= max(overdraft.max(), 0.0) - ROUNDING * budget)
+        if empty.size:
+            blocks.extend(pairwise([start, *(start + 1 + empty).tolist(), stop]))
+    # Energy can wait for a later slot.
+    return np.maximum.accumulate(level[::-1])[::-1]
