@@ -1,0 +1,197 @@
+"""The duals of an optimal schedule, found from complementary slackness.
+
+Each slot's flows confine its marginal price, and with it the worth of a stored kWh, to a range.
+That worth carries over between slots, except that it may fall while the battery is empty and
+rise while it is full. A sweep backwards narrows the ranges and a sweep forwards picks from them:
+the greatest values where those are finite, as they are the cost of one more kWh of load. If a
+range is empty the schedule is not optimal, so this is a check as well.
+"""
+
+import numpy as np
+
+from esopt.solvers.kernels.arrays import Floats
+from esopt.solvers.kernels.compiled import compiled
+from esopt.solvers.kernels.meter import (
+    BUY_PRICE,
+    CHARGE,
+    CURTAILED,
+    DISCHARGE,
+    EXPORT_LIMIT,
+    GRID_EXPORT,
+    GRID_IMPORT,
+    IMPORT_LIMIT,
+    LOAD,
+    MARGINAL_PRICE,
+    PV,
+    SELL_PRICE,
+    Meter,
+)
+
+# The columns of `ranges`. The last four are flags: what the battery could do more of, and whether
+# it ends the slot clear of its bounds.
+PRICE_LOW, PRICE_HIGH, WORTH_LOW, WORTH_HIGH = range(4)
+CAN_CHARGE_LESS, CAN_DISCHARGE_MORE, ABOVE_FLOOR, BELOW_CAPACITY = range(4, 8)
+CAN_CHARGE_MORE, CAN_DISCHARGE_LESS = 8, 9
+
+
+@compiled
+def write_marginal_prices(
+    series: Floats, meter: Meter, cyclic: bool, flows: Floats, energy: Floats
+) -> bool:
+    """Write duals of the plain LP or, failing that, of the LP with its modes fixed."""
+    ranges = np.empty((series.shape[1], 10))
+    price_scale = abs(meter.terminal_price) + meter.wear_cost
+    top_price, peak = 0.0, energy[0]
+    for t in range(series.shape[1]):
+        top_price = max(top_price, abs(series[BUY_PRICE, t]), abs(series[SELL_PRICE, t]))
+        peak = max(peak, energy[t + 1])
+    price_scale += top_price
+    # Rounding grows with the capacity, even if little of it is used.
+    energy_scale = peak + 1e-3 * meter.capacity
+    for tolerance in (1e-11, 1e-9, 1e-7):
+        slack = tolerance * price_scale
+        for fix_modes in (False, True):
+            if not _slot_ranges(
+                series, meter, flows, energy, fix_modes, tolerance, energy_scale, slack, ranges
+            ):
+                continue
+            if _narrow(meter, cyclic, slack, ranges) and _pick(series, meter, ranges, flows):
+                return True
+    return False
+
+
+@compiled
+def _slot_ranges(
+    series: Floats,
+    meter: Meter,
+    flows: Floats,
+    energy: Floats,
+    fix_modes: bool,
+    tolerance: float,
+    energy_scale: float,
+    slack: float,
+    ranges: Floats,
+) -> bool:
+    """What each slot allows on its own. A fixed mode is to import or discharge, unless in use."""
+    into, out_of = meter.charge_efficiency, meter.discharge_efficiency
+    # Below this worth it would pay to charge and discharge at once.
+    wasteful = -meter.wear_cost / (1 / out_of - into) if into * out_of < 1 else -np.inf
+    slots = series.shape[1]
+    for t in range(slots):
+        near = tolerance * (energy_scale / meter.step_hours + series[LOAD, t] + series[PV, t])
+        buy, sell = series[BUY_PRICE, t], series[SELL_PRICE, t]
+        curtailable = meter.curtailable * series[PV, t]
+        imports, exports = flows[GRID_IMPORT, t] > near, flows[GRID_EXPORT, t] > near
+        one_way = fix_modes & (sell > buy)
+        can_import = (flows[GRID_IMPORT, t] < series[IMPORT_LIMIT, t] - near) & ~(one_way & exports)
+        can_export = (flows[GRID_EXPORT, t] < series[EXPORT_LIMIT, t] - near) & (~one_way | exports)
+        low = max(
+            buy if imports else -np.inf,
+            sell if can_export else -np.inf,
+            0.0 if flows[CURTAILED, t] < curtailable - near else -np.inf,
+        )
+        high = min(
+            buy if can_import else np.inf,
+            sell if exports else np.inf,
+            0.0 if flows[CURTAILED, t] > near else np.inf,
+        )
+        if low > high + slack:
+            return False
+
+        outlet = series[EXPORT_LIMIT, t] + series[LOAD, t] - series[PV, t] + curtailable
+        one_way = fix_modes & ((min(buy, sell) < 0) | (outlet < meter.discharge_limit + near))
+        charges, discharges = flows[CHARGE, t] > near, flows[DISCHARGE, t] > near
+        can_charge = (flows[CHARGE, t] < meter.charge_limit - near) & (~one_way | charges)
+        can_discharge = (flows[DISCHARGE, t] < meter.discharge_limit - near) & ~(one_way & charges)
+        ranges[t, PRICE_LOW], ranges[t, PRICE_HIGH] = low, high
+        ranges[t, WORTH_LOW] = max(
+            low / into if charges else -np.inf,
+            (low - meter.wear_cost) * out_of if can_discharge else -np.inf,
+            wasteful if can_charge & can_discharge else -np.inf,
+        )
+        ranges[t, WORTH_HIGH] = min(
+            high / into if can_charge else np.inf,
+            (high - meter.wear_cost) * out_of if discharges else np.inf,
+        )
+        floor = meter.final_energy if t == slots - 1 else meter.min_energy
+        ranges[t, CAN_CHARGE_LESS], ranges[t, CAN_CHARGE_MORE] = charges, can_charge
+        ranges[t, CAN_DISCHARGE_LESS], ranges[t, CAN_DISCHARGE_MORE] = discharges, can_discharge
+        ranges[t, ABOVE_FLOOR] = energy[t + 1] > floor + tolerance * energy_scale
+        ranges[t, BELOW_CAPACITY] = energy[t + 1] < meter.capacity - tolerance * energy_scale
+    return True
+
+
+@compiled
+def _narrow(meter: Meter, cyclic: bool, slack: float, ranges: Floats) -> bool:
+    """Keep, in each slot, the worths that all later slots can follow."""
+    carried = _carried_worth(meter, ranges) if cyclic else 0.0
+    low = high = meter.terminal_price + carried
+    for t in range(len(ranges) - 1, -1, -1):
+        low = max(ranges[t, WORTH_LOW], low if ranges[t, BELOW_CAPACITY] else -np.inf)
+        high = min(ranges[t, WORTH_HIGH], high if ranges[t, ABOVE_FLOOR] else np.inf)
+        if low > high + slack:
+            return False
+        ranges[t, WORTH_LOW], ranges[t, WORTH_HIGH] = low, high
+        low, high = meter.retention * low, meter.retention * high
+    if cyclic:
+        ranges[0, WORTH_LOW] = ranges[0, WORTH_HIGH] = carried / meter.retention
+    return not cyclic or low - slack <= carried <= high + slack
+
+
+@compiled
+def _carried_worth(meter: Meter, ranges: Floats) -> float:
+    """A worth of the first level that suits the slots after it and, as the last, those before."""
+    low, high = -np.inf, np.inf  # from the slots before
+    for t in range(len(ranges)):
+        low = max(low / meter.retention, ranges[t, WORTH_LOW])
+        high = min(high / meter.retention, ranges[t, WORTH_HIGH])
+        low = low if ranges[t, ABOVE_FLOOR] else -np.inf
+        high = high if ranges[t, BELOW_CAPACITY] else np.inf
+    low, high = low - meter.terminal_price, high - meter.terminal_price
+    least, most = -np.inf, np.inf  # from the slots after
+    never_full = never_empty = True
+    for t in range(len(ranges) - 1, -1, -1):
+        if not ranges[t, BELOW_CAPACITY]:
+            least, never_full = -np.inf, False
+        if not ranges[t, ABOVE_FLOOR]:
+            most, never_empty = np.inf, False
+        least = meter.retention * max(least, ranges[t, WORTH_LOW])
+        most = meter.retention * min(most, ranges[t, WORTH_HIGH])
+    kept = meter.retention ** len(ranges)
+    if kept < 1:  # the worth that comes back unchanged around the whole cycle
+        steady = meter.terminal_price * kept / (1 - kept)
+        least = max(least, steady) if never_full else least
+        most = min(most, steady) if never_empty else most
+    worth = min(high, most) if min(high, most) < np.inf else max(low, 0.0)
+    return min(max(worth, least), most)
+
+
+@compiled
+def _pick(series: Floats, meter: Meter, ranges: Floats, flows: Floats) -> bool:
+    """Choose each slot's worth and price; say whether they are all finite."""
+    floor, ceiling, finite = -np.inf, np.inf, True
+    for t in range(len(ranges)):
+        buy = series[BUY_PRICE, t]
+        worth = min(ceiling, ranges[t, WORTH_HIGH])
+        if worth == np.inf:
+            worth = max(floor, buy / meter.charge_efficiency)
+        worth = max(worth, ranges[t, WORTH_LOW])
+        floor = worth / meter.retention if ranges[t, ABOVE_FLOOR] else -np.inf
+        ceiling = worth / meter.retention if ranges[t, BELOW_CAPACITY] else np.inf
+
+        charging = meter.charge_efficiency * worth
+        discharging = meter.wear_cost + worth / meter.discharge_efficiency
+        price = min(
+            ranges[t, PRICE_HIGH],
+            charging if ranges[t, CAN_CHARGE_LESS] else np.inf,
+            discharging if ranges[t, CAN_DISCHARGE_MORE] else np.inf,
+        )
+        if price == np.inf:
+            price = max(
+                buy,
+                charging if ranges[t, CAN_CHARGE_MORE] else -np.inf,
+                discharging if ranges[t, CAN_DISCHARGE_LESS] else -np.inf,
+            )
+        flows[MARGINAL_PRICE, t] = price = max(price, ranges[t, PRICE_LOW])
+        finite &= abs(price) < np.inf
+    return finite
