@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from esopt.solvers.kernels.closed_form import paper_closed_form, relaxed_master
+from esopt.solvers.kernels.farm import paper_closed_form, relaxed_master
 
 PRICE = np.array([[1.0], [2.0]])
 ONES = np.ones(2)

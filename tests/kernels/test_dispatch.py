@@ -4,8 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from esopt.solvers.kernels import dispatch
-from esopt.solvers.kernels.dispatch import Outcome, dispatch_meter, dispatch_meters
+from esopt.solvers.kernels.community import Outcome, dispatch, dispatch_meter, dispatch_meters
 from tests.kernels.meter_oracle import FLOWS, SERIES, Program, meter
 
 PRICES = ("buy_price", "sell_price", "wear_cost", "terminal_price")

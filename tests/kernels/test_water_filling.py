@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from esopt.solvers.kernels.water_filling import delivered_for, drawn_for, fill_farm
+from esopt.solvers.kernels.farm import delivered_for, drawn_for, fill_farm
 
 
 def amounts(*special, top):

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from esopt.solvers.kernels.arrays import Flags, Floats, Integers
-from esopt.solvers.kernels.dispatch_methods import Outcome, dispatch_on_envelope, dispatch_on_hulls
-
-__all__ = ["Dispatch", "MeterDispatch", "Outcome", "dispatch_meter", "dispatch_meters"]
+from esopt.solvers.kernels.community.dispatch_methods import (
+    Outcome,
+    dispatch_on_envelope,
+    dispatch_on_hulls,
+)
 
 # Meters are copied into one array type a batch at a time, so broadcast inputs stay small.
 SLOTS_PER_BATCH = 20_000

@@ -9,10 +9,10 @@ O(T log k) for k live pieces.
 import numpy as np
 
 from esopt.solvers.kernels.arrays import Floats
+from esopt.solvers.kernels.community.interval_heap import GREATEST, LEAST, pop, push
+from esopt.solvers.kernels.community.meter import NOISE, SHORTFALL, Meter
+from esopt.solvers.kernels.community.slot_costs import SlotCosts
 from esopt.solvers.kernels.compiled import compiled
-from esopt.solvers.kernels.interval_heap import GREATEST, LEAST, pop, push
-from esopt.solvers.kernels.meter import NOISE, SHORTFALL, Meter
-from esopt.solvers.kernels.slot_costs import SlotCosts
 
 BEYOND_ANY_PRICE = 1e100
 

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esopt.solvers.kernels.arrays import Floats, Integers
-from esopt.solvers.kernels.compiled import compiled
-from esopt.solvers.kernels.meter import (
+from esopt.solvers.kernels.community.meter import (
     BUY_PRICE,
     EXPORT_LIMIT,
     IMPORT_LIMIT,
@@ -19,6 +18,7 @@ from esopt.solvers.kernels.meter import (
     SHORTFALL,
     Meter,
 )
+from esopt.solvers.kernels.compiled import compiled
 
 MOST_PIECES = 5
 

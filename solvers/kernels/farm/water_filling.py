@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esopt.solvers.kernels.arrays import Floats, column
-from esopt.solvers.kernels.water_level import ROUNDING, Cells, fill, fill_households
+from esopt.solvers.kernels.farm.water_level import ROUNDING, Cells, fill, fill_households
 
 
 class FarmSchedule(NamedTuple):

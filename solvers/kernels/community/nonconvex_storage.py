@@ -8,9 +8,8 @@ slot is the lower envelope of what each run gives.
 import numpy as np
 
 from esopt.solvers.kernels.arrays import Floats
-from esopt.solvers.kernels.compiled import compiled
-from esopt.solvers.kernels.meter import NOISE, Meter
-from esopt.solvers.kernels.piecewise import (
+from esopt.solvers.kernels.community.meter import NOISE, Meter
+from esopt.solvers.kernels.community.piecewise import (
     line,
     lower_envelope,
     moved,
@@ -18,7 +17,8 @@ from esopt.solvers.kernels.piecewise import (
     value_at,
     window_minimum,
 )
-from esopt.solvers.kernels.slot_costs import MOST_PIECES, SlotCosts, highest_level
+from esopt.solvers.kernels.community.slot_costs import MOST_PIECES, SlotCosts, highest_level
+from esopt.solvers.kernels.compiled import compiled
 
 MOST_CORNERS = 2**24  # of all functions together: 256 MB
 

@@ -10,8 +10,7 @@ range is empty the schedule is not optimal, so this is a check as well.
 import numpy as np
 
 from esopt.solvers.kernels.arrays import Floats
-from esopt.solvers.kernels.compiled import compiled
-from esopt.solvers.kernels.meter import (
+from esopt.solvers.kernels.community.meter import (
     BUY_PRICE,
     CHARGE,
     CURTAILED,
@@ -26,6 +25,7 @@ from esopt.solvers.kernels.meter import (
     SELL_PRICE,
     Meter,
 )
+from esopt.solvers.kernels.compiled import compiled
 
 # The columns of `ranges`. The last four are flags: what the battery could do more of, and whether
 # it ends the slot clear of its bounds.

@@ -8,12 +8,17 @@ from enum import IntEnum
 import numpy as np
 
 from esopt.solvers.kernels.arrays import Floats, Integers
+from esopt.solvers.kernels.community.convex_storage import cheapest_path, cyclic_level
+from esopt.solvers.kernels.community.marginal_prices import write_marginal_prices
+from esopt.solvers.kernels.community.meter import Meter, read_meter, write_schedule
+from esopt.solvers.kernels.community.nonconvex_storage import exact_path
+from esopt.solvers.kernels.community.slot_costs import (
+    highest_level,
+    hull_slopes,
+    slot_costs,
+    touches_hull,
+)
 from esopt.solvers.kernels.compiled import compiled
-from esopt.solvers.kernels.convex_storage import cheapest_path, cyclic_level
-from esopt.solvers.kernels.marginal_prices import write_marginal_prices
-from esopt.solvers.kernels.meter import Meter, read_meter, write_schedule
-from esopt.solvers.kernels.nonconvex_storage import exact_path
-from esopt.solvers.kernels.slot_costs import highest_level, hull_slopes, slot_costs, touches_hull
 
 
 class Outcome(IntEnum):
