@@ -1,13 +1,56 @@
 """How kernels are compiled."""
 
+import hashlib
+import inspect
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., object])
+
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(function: Function) -> Function:
     """Compile on first use, cache on disk, and let other threads run meanwhile."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    kernel = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # no folder is writable, so every process compiles
+        kernel._cache = _PackageCache(function)
+    return cast(Function, kernel)
+
+
+def subroutine(function: Function) -> Function:
+    """Compile only as part of the kernels that call it, which is quicker than `compiled`."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def in_place(function: Function) -> Function:
+    """A `subroutine` that makes and returns no array, so that calls need not count references."""
+    return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
+
+
+class _PackageCache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache, renewed when any file of the kernel's package changes.
+
+    Numba itself watches one file, and would go on running old copies of what that file calls.
+    """
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        super().__init__(function)
+        self._cache_file._source_stamp = _fingerprint(Path(inspect.getfile(function)).parent)
+
+    def save_overload(self, signature: object, code: object) -> None:
+        with suppress(OSError):  # a full disk must not fail a solve
+            super().save_overload(signature, code)
+
+
+@cache
+def _fingerprint(package: Path) -> bytes:
+    sources = [Path(__file__), *sorted(package.glob("*.py"))]
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).digest()

@@ -12,12 +12,12 @@ from esopt.solvers.kernels.arrays import Floats
 from esopt.solvers.kernels.community.interval_heap import GREATEST, LEAST, pop, push
 from esopt.solvers.kernels.community.meter import NOISE, SHORTFALL, Meter
 from esopt.solvers.kernels.community.slot_costs import SlotCosts
-from esopt.solvers.kernels.compiled import compiled
+from esopt.solvers.kernels.compiled import subroutine
 
 BEYOND_ANY_PRICE = 1e100
 
 
-@compiled
+@subroutine
 def cheapest_path(
     costs: SlotCosts,
     slope: Floats,
@@ -47,7 +47,7 @@ def cheapest_path(
     return first_level, level, cost - meter.terminal_price * level
 
 
-@compiled
+@subroutine
 def _use_pieces(
     costs: SlotCosts,
     slope: Floats,
@@ -107,7 +107,7 @@ def _use_pieces(
     return used
 
 
-@compiled
+@subroutine
 def cyclic_level(costs: SlotCosts, slope: Floats, meter: Meter, stored: Floats) -> float:
     """The best level to start and end at, or NaN if there is none. `stored` is work space.
 

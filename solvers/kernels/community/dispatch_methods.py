@@ -18,7 +18,7 @@ from esopt.solvers.kernels.community.slot_costs import (
     slot_costs,
     touches_hull,
 )
-from esopt.solvers.kernels.compiled import compiled
+from esopt.solvers.kernels.compiled import compiled, subroutine
 
 
 class Outcome(IntEnum):
@@ -59,7 +59,7 @@ def dispatch_on_envelope(
     return not np.isnan(start) and _write(series, meter, cyclic, start, stored, flows, energy)
 
 
-@compiled
+@subroutine
 def _on_hull(series: Floats, meter: Meter, cyclic: bool, flows: Floats, energy: Floats) -> Outcome:
     if meter.capacity == np.inf:
         return Outcome.NOT_CONVEX
@@ -83,7 +83,7 @@ def _on_hull(series: Floats, meter: Meter, cyclic: bool, flows: Floats, energy: 
     return Outcome.NOT_CONVEX
 
 
-@compiled
+@subroutine
 def _write(
     series: Floats,
     meter: Meter,

@@ -5,12 +5,12 @@ ends of an interval that contains those of its two children. The caller keeps th
 """
 
 from esopt.solvers.kernels.arrays import Floats, Integers
-from esopt.solvers.kernels.compiled import compiled
+from esopt.solvers.kernels.compiled import in_place
 
 LEAST, GREATEST = 0, 1
 
 
-@compiled
+@in_place
 def push(keys: Floats, tags: Integers, size: int, key: float, tag: int) -> None:
     """Add an entry to a heap that holds `size`."""
     place = size
@@ -28,7 +28,7 @@ def push(keys: Floats, tags: Integers, size: int, key: float, tag: int) -> None:
     keys[place], tags[place] = key, tag
 
 
-@compiled
+@in_place
 def pop(keys: Floats, tags: Integers, size: int, side: int) -> None:
     """Remove the entry at one end, which is at place min(side, size - 1)."""
     last = size - 1
@@ -52,6 +52,6 @@ def pop(keys: Floats, tags: Integers, size: int, side: int) -> None:
     keys[place], tags[place] = key, tag
 
 
-@compiled
+@in_place
 def _precedes(key: float, tag: int, other_key: float, other_tag: int) -> bool:
     return (key < other_key) | ((key == other_key) & (tag < other_tag))

@@ -25,7 +25,7 @@ from esopt.solvers.kernels.community.meter import (
     SELL_PRICE,
     Meter,
 )
-from esopt.solvers.kernels.compiled import compiled
+from esopt.solvers.kernels.compiled import in_place, subroutine
 
 # The columns of `ranges`. The last four are flags: what the battery could do more of, and whether
 # it ends the slot clear of its bounds.
@@ -34,7 +34,7 @@ CAN_CHARGE_LESS, CAN_DISCHARGE_MORE, ABOVE_FLOOR, BELOW_CAPACITY = range(4, 8)
 CAN_CHARGE_MORE, CAN_DISCHARGE_LESS = 8, 9
 
 
-@compiled
+@subroutine
 def write_marginal_prices(
     series: Floats, meter: Meter, cyclic: bool, flows: Floats, energy: Floats
 ) -> bool:
@@ -60,7 +60,7 @@ def write_marginal_prices(
     return False
 
 
-@compiled
+@in_place
 def _slot_ranges(
     series: Floats,
     meter: Meter,
@@ -121,7 +121,7 @@ def _slot_ranges(
     return True
 
 
-@compiled
+@in_place
 def _narrow(meter: Meter, cyclic: bool, slack: float, ranges: Floats) -> bool:
     """Keep, in each slot, the worths that all later slots can follow."""
     carried = _carried_worth(meter, ranges) if cyclic else 0.0
@@ -138,7 +138,7 @@ def _narrow(meter: Meter, cyclic: bool, slack: float, ranges: Floats) -> bool:
     return not cyclic or low - slack <= carried <= high + slack
 
 
-@compiled
+@in_place
 def _carried_worth(meter: Meter, ranges: Floats) -> float:
     """A worth of the first level that suits the slots after it and, as the last, those before."""
     low, high = -np.inf, np.inf  # from the slots before
@@ -166,7 +166,7 @@ def _carried_worth(meter: Meter, ranges: Floats) -> float:
     return min(max(worth, least), most)
 
 
-@compiled
+@in_place
 def _pick(series: Floats, meter: Meter, ranges: Floats, flows: Floats) -> bool:
     """Choose each slot's worth and price; say whether they are all finite."""
     floor, ceiling, finite = -np.inf, np.inf, True

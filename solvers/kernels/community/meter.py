@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esopt.solvers.kernels.arrays import Floats
-from esopt.solvers.kernels.compiled import compiled
+from esopt.solvers.kernels.compiled import in_place
 
 # The rows of a meter's `series` (inputs over time) and `flows` (outputs over time).
 LOAD, PV, BUY_PRICE, SELL_PRICE, IMPORT_LIMIT, EXPORT_LIMIT = range(6)
@@ -34,7 +34,7 @@ class Meter(NamedTuple):
     step_hours: float
 
 
-@compiled
+@in_place
 def read_meter(settings: Floats, step_hours: float) -> Meter:
     """Unpack a row of settings, in the order of `Meter` but with self-discharge for retention."""
     return Meter(
@@ -54,7 +54,7 @@ def read_meter(settings: Floats, step_hours: float) -> Meter:
     )
 
 
-@compiled
+@in_place
 def write_schedule(
     series: Floats, meter: Meter, start: float, stored: Floats, flows: Floats, energy: Floats
 ) -> None:
@@ -84,7 +84,7 @@ def write_schedule(
         flows[CURTAILED, t] = min(grid - net, curtailable) if grid - net > noise else 0.0
 
 
-@compiled
+@in_place
 def _cheapest_exchange(least: float, most: float, buy_price: float, sell_price: float) -> float:
     """The net import in a range that costs least; among equals, the one that curtails least."""
     if most <= least or (buy_price >= 0 and sell_price >= 0):

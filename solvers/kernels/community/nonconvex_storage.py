@@ -18,12 +18,12 @@ from esopt.solvers.kernels.community.piecewise import (
     window_minimum,
 )
 from esopt.solvers.kernels.community.slot_costs import MOST_PIECES, SlotCosts, highest_level
-from esopt.solvers.kernels.compiled import compiled
+from esopt.solvers.kernels.compiled import in_place, subroutine
 
 MOST_CORNERS = 2**24  # of all functions together: 256 MB
 
 
-@compiled
+@subroutine
 def exact_path(costs: SlotCosts, meter: Meter, cyclic: bool, stored: Floats) -> float:
     """Write the kWh each slot adds and return the first level, or NaN if nothing is proven.
 
@@ -46,7 +46,7 @@ def exact_path(costs: SlotCosts, meter: Meter, cyclic: bool, stored: Floats) -> 
     return start[0]
 
 
-@compiled
+@subroutine
 def _cyclic_path(
     costs: SlotCosts, meter: Meter, top: float, tolerance: float, stored: Floats
 ) -> float:
@@ -78,7 +78,7 @@ def _cyclic_path(
     return np.nan
 
 
-@compiled
+@in_place
 def _least_difference(function: Floats, other: Floats) -> tuple[float, float]:
     """Where on its domain a function is lowest against another, and the difference there."""
     best, least = 0.0, np.inf
@@ -91,7 +91,7 @@ def _least_difference(function: Floats, other: Floats) -> tuple[float, float]:
     return best, least
 
 
-@compiled
+@subroutine
 def _costs_to_come(
     costs: SlotCosts,
     meter: Meter,
@@ -119,7 +119,7 @@ def _costs_to_come(
     return to_come, offset
 
 
-@compiled
+@subroutine
 def _before_slot(costs: SlotCosts, t: int, after: Floats, tolerance: float) -> Floats:
     """The least cost of a slot and all that follows, by the level left after self-discharge."""
     first, stop = costs.first[t], costs.first[t + 1]
@@ -137,7 +137,7 @@ def _before_slot(costs: SlotCosts, t: int, after: Floats, tolerance: float) -> F
     return lower_envelope(best, run, tolerance) if runs > 1 else run
 
 
-@compiled
+@subroutine
 def _follow(
     costs: SlotCosts,
     meter: Meter,
@@ -161,7 +161,7 @@ def _follow(
     return level
 
 
-@compiled
+@in_place
 def _best_step(own: Floats, after: Floats, level: float, tolerance: float) -> float:
     """The cheapest change of level, which is at a corner; among equals, the smallest."""
     least = min(max(after[0, 0] - level, own[0, 0]), own[-1, 0])

@@ -7,10 +7,10 @@ A function is an array of (x, y) corners with x rising; one corner is a function
 import numpy as np
 
 from esopt.solvers.kernels.arrays import Floats
-from esopt.solvers.kernels.compiled import compiled
+from esopt.solvers.kernels.compiled import in_place, subroutine
 
 
-@compiled
+@subroutine
 def line(low: float, high: float, slope: float) -> Floats:
     """The function slope * x on an interval."""
     corners = np.empty((2, 2))
@@ -19,7 +19,7 @@ def line(low: float, high: float, slope: float) -> Floats:
     return corners if low < high else corners[:1]
 
 
-@compiled
+@in_place
 def value_at(corners: Floats, x: float) -> float:
     """The value at x, or at the nearest end."""
     low, high = 0, len(corners)
@@ -29,7 +29,7 @@ def value_at(corners: Floats, x: float) -> float:
     return _before(corners, low, x)
 
 
-@compiled
+@subroutine
 def moved(corners: Floats, right: float, up: float) -> Floats:
     """A shifted copy."""
     result = np.empty((len(corners), 2))
@@ -38,7 +38,7 @@ def moved(corners: Floats, right: float, up: float) -> Floats:
     return result
 
 
-@compiled
+@subroutine
 def restricted(corners: Floats, factor: float, low: float, high: float) -> Floats:
     """x -> f(factor * x) on a range, or on the end of the range that is nearest its domain."""
     start = min(max(corners[0, 0] / factor, low), high)
@@ -55,7 +55,7 @@ def restricted(corners: Floats, factor: float, low: float, high: float) -> Float
     return result[: size + 1 if stop > start else size]
 
 
-@compiled
+@subroutine
 def window_minimum(corners: Floats, slope: float, width: float, tolerance: float) -> Floats:
     """x -> the least slope * z + f(x + z) for z in [0, width].
 
@@ -108,7 +108,7 @@ def window_minimum(corners: Floats, slope: float, width: float, tolerance: float
     return _simplified(result[:size], tolerance)
 
 
-@compiled
+@subroutine
 def lower_envelope(one: Floats, other: Floats, tolerance: float) -> Floats:
     """The lesser of two functions whose domains meet, and whose minimum is continuous."""
     result = np.empty((2 * (len(one) + len(other)), 2))
@@ -134,7 +134,7 @@ def lower_envelope(one: Floats, other: Floats, tolerance: float) -> Floats:
     return _simplified(result[:size], tolerance)
 
 
-@compiled
+@in_place
 def _before(corners: Floats, index: int, x: float) -> float:
     """The value at an x on the piece that ends at a corner. The function is flat past its ends."""
     left, right = max(index - 1, 0), min(index, len(corners) - 1)
@@ -143,19 +143,19 @@ def _before(corners: Floats, index: int, x: float) -> float:
     return corners[left, 1] + share * (corners[right, 1] - corners[left, 1])  # type: ignore[no-any-return]
 
 
-@compiled
+@in_place
 def _crossing(gap_before: float, gap_after: float) -> float:
     """How far along two lines cross, or 1 if they do not."""
     crosses = gap_before < 0 < gap_after or gap_after < 0 < gap_before
     return gap_before / (gap_before - gap_after) if crosses else 1.0
 
 
-@compiled
+@in_place
 def _sorted(a: float, b: float, c: float) -> tuple[float, float, float]:
     return min(a, b, c), max(min(a, b), min(max(a, b), c)), max(a, b, c)
 
 
-@compiled
+@subroutine
 def _simplified(corners: Floats, tolerance: float) -> Floats:
     """Drop, in place, each corner that lies on the line between its neighbours."""
     size = 1

@@ -18,7 +18,7 @@ from esopt.solvers.kernels.community.meter import (
     SHORTFALL,
     Meter,
 )
-from esopt.solvers.kernels.compiled import compiled
+from esopt.solvers.kernels.compiled import in_place, subroutine
 
 MOST_PIECES = 5
 
@@ -36,7 +36,7 @@ class SlotCosts(NamedTuple):
     length: Floats
 
 
-@compiled
+@subroutine
 def slot_costs(series: Floats, meter: Meter) -> tuple[SlotCosts, bool]:
     """The cost functions, and whether every slot can be balanced at all."""
     slots = series.shape[1]
@@ -78,7 +78,7 @@ def slot_costs(series: Floats, meter: Meter) -> tuple[SlotCosts, bool]:
     return SlotCosts(least, most, first, slope[:count], length[:count]), feasible
 
 
-@compiled
+@in_place
 def _grid_pieces(
     buy: float, sell: float, import_limit: float, export_limit: float, curtailable: float
 ) -> tuple[tuple[float, float, float, float], tuple[float, float, float, float]]:
@@ -97,7 +97,7 @@ def _grid_pieces(
     return ends, (0.0, sell, buy, 0.0)
 
 
-@compiled
+@in_place
 def highest_level(
     costs: SlotCosts, meter: Meter, start: tuple[float, float], end: tuple[float, float]
 ) -> float:
@@ -114,7 +114,7 @@ def highest_level(
     return peak
 
 
-@compiled
+@subroutine
 def hull_slopes(costs: SlotCosts) -> Floats:
     """The slopes of each slot's convex hull, on the same pieces: pool them until they rise."""
     first, length = costs.first, costs.length
@@ -131,7 +131,7 @@ def hull_slopes(costs: SlotCosts) -> Floats:
     return hull
 
 
-@compiled
+@in_place
 def touches_hull(costs: SlotCosts, hull: Floats, stored: Floats) -> bool:
     """Whether every slot truly costs what its hull says, so that the schedule is optimal."""
     first, slope, length = costs.first, costs.slope, costs.length

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esopt.solvers.kernels.arrays import Floats, Integers
-from esopt.solvers.kernels.compiled import compiled
+from esopt.solvers.kernels.compiled import compiled, in_place, subroutine
 
 # Demand this close to the budget counts as met, so rounding cannot pick the wrong side of a kink.
 ROUNDING = 1e-12
@@ -65,7 +65,7 @@ def fill(
     return level
 
 
-@compiled
+@in_place
 def _demand(
     cell: tuple[float, float, float, float], rated_power: float, elasticity: float, level: float
 ) -> float:
@@ -75,7 +75,7 @@ def _demand(
     return (cap if level < bends else min(cap, rated_power)) if level < opens else 0.0
 
 
-@compiled
+@subroutine
 def _find_level(
     cells: Cells, households: tuple[int, int], slots: tuple[int, int], budget: float
 ) -> tuple[float, float, float]:
@@ -111,7 +111,7 @@ def _find_level(
     return max(level - margin, low), level, min(level + margin, high)
 
 
-@compiled
+@subroutine
 def _drawing_cells(
     cap: Floats, households: tuple[int, int], slots: tuple[int, int]
 ) -> tuple[Integers, Integers, int, float]:
@@ -127,7 +127,7 @@ def _drawing_cells(
     return rows, columns, count, total
 
 
-@compiled
+@subroutine
 def _pivot(
     cells: Cells, rows: Integers, columns: Integers, count: int, low: float, high: float
 ) -> float:
@@ -151,7 +151,7 @@ def _pivot(
     return found[size // 2]  # type: ignore[no-any-return]
 
 
-@compiled
+@in_place
 def _settle(
     cells: Cells,
     rows: Integers,
@@ -178,7 +178,7 @@ def _settle(
     return kept, flat
 
 
-@compiled
+@in_place
 def _decayed(curved: Floats, elasticity: Floats, rise: float) -> tuple[float, float]:
     """Exponential demand after the level rises, and how fast it then falls."""
     total, fall = 0.0, 0.0
@@ -190,7 +190,7 @@ def _decayed(curved: Floats, elasticity: Floats, rise: float) -> tuple[float, fl
     return total, fall
 
 
-@compiled
+@in_place
 def _rise(curved: Floats, elasticity: Floats, target: float) -> float:
     """The rise that brings exponential demand down to a target.
 
