@@ -88,7 +88,7 @@ class Program:
             constraints=rows,
             bounds=Bounds(self.lower, self.upper),
             integrality=binary,
-            options={"mip_rel_gap": 0, "presolve": False},
+            options={"mip_rel_gap": 0},
         )
         return found.fun / 1e4 if found.success else None
 

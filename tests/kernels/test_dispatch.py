@@ -52,7 +52,7 @@ def random_meter(seed, convex=False, most_slots=10):
         final_energy=sometimes(capacity * number(0, 1.1), -np.inf, 0.25),
         allow_curtailment=rng.random() < 0.7,
         cyclic=rng.random() < 0.3,
-        step_hours=rng.choice([0.25, 1.0, 1.0, 2.0]),
+        step_hours=rng.choice([1 / 12, 0.25, 1.0, 1.0, 2.0]),
     )
 
 

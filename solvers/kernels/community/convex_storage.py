@@ -9,7 +9,7 @@ O(T log k) for k live pieces.
 import numpy as np
 
 from esopt.solvers.kernels.arrays import Floats
-from esopt.solvers.kernels.community.interval_heap import GREATEST, LEAST, pop, push
+from esopt.solvers.kernels.community.interval_heap import GREATEST, LEAST, pop, precedes, push
 from esopt.solvers.kernels.community.meter import NOISE, SHORTFALL, Meter
 from esopt.solvers.kernels.community.slot_costs import SlotCosts
 from esopt.solvers.kernels.compiled import subroutine
@@ -76,17 +76,26 @@ def _use_pieces(
                 scale_then[max(tags[place], ~tags[place])] /= scale
             scale = 1.0
         scale *= meter.retention
-        for piece in range(first[t], first[t + 1]):
+        # Most of a slot's own pieces are cut off at once, so they join the heap only afterwards.
+        cheapest, dearest = first[t], first[t + 1] - 1
+        for piece in range(cheapest, dearest + 1):
             left[piece], scale_then[piece] = abs(length[piece]), scale
-            push(keys, tags, size, slope[piece] * scale, piece if length[piece] > 0 else ~piece)
-            size += 1
         floor, ceiling = end if t == slots - 1 else (meter.min_energy, meter.capacity)
         low, high = meter.retention * low + costs.least[t], meter.retention * high + costs.most[t]
-        for side in range(2):
+        # Rounding must cut nothing: a piece that has shrunk to almost nothing would go with it.
+        noise = NOISE * max(high, -low, floor, -costs.least[t])
+        for side in (LEAST, GREATEST):
             excess = floor - low if side == LEAST else high - ceiling
-            while excess > 0 and size > 0:
-                tag = tags[min(side, size - 1)]
-                piece = max(tag, ~tag)
+            while excess > noise and (size > 0 or cheapest <= dearest):
+                piece, own = cheapest if side == LEAST else dearest, cheapest <= dearest
+                tag = piece if own and length[piece] > 0 else ~piece
+                if size > 0:
+                    place = min(side, size - 1)
+                    own = own and side != precedes(
+                        slope[piece] * scale, tag, keys[place], tags[place]
+                    )
+                    tag = tag if own else tags[place]
+                    piece = max(tag, ~tag)
                 shrink = scale / scale_then[piece]
                 amount = left[piece]
                 if amount * shrink * (1 - NOISE) > excess:
@@ -94,10 +103,16 @@ def _use_pieces(
                     left[piece] -= amount
                 else:
                     excess -= amount * shrink
-                    pop(keys, tags, size, side)
-                    size -= 1
+                    if own:
+                        cheapest, dearest = cheapest + 1 - side, dearest - side
+                    else:
+                        pop(keys, tags, size, side)
+                        size -= 1
                 if (tag < 0) == (side == GREATEST):
                     used[piece] += amount
+        for piece in range(cheapest, dearest + 1):
+            push(keys, tags, size, slope[piece] * scale, piece if length[piece] > 0 else ~piece)
+            size += 1
         low, high = max(low, floor), min(high, ceiling)
     credit = (meter.terminal_price + carry_price) * scale
     for place in range(size):

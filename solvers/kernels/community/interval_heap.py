@@ -14,14 +14,14 @@ LEAST, GREATEST = 0, 1
 def push(keys: Floats, tags: Integers, size: int, key: float, tag: int) -> None:
     """Add an entry to a heap that holds `size`."""
     place = size
-    if place & 1 and _precedes(key, tag, keys[place - 1], tags[place - 1]):
+    if place & 1 and precedes(key, tag, keys[place - 1], tags[place - 1]):
         keys[place], tags[place] = keys[place - 1], tags[place - 1]
         place -= 1
     while place >= 2:
         parent = (place - 2) >> 2 << 1
-        if not _precedes(key, tag, keys[parent], tags[parent]):
+        if not precedes(key, tag, keys[parent], tags[parent]):
             parent += 1
-            if _precedes(key, tag, keys[parent], tags[parent]):
+            if precedes(key, tag, keys[parent], tags[parent]):
                 break
         keys[place], tags[place] = keys[parent], tags[parent]
         place = parent
@@ -36,16 +36,16 @@ def pop(keys: Floats, tags: Integers, size: int, side: int) -> None:
     place, least = side, side == LEAST
     while place < last:
         partner = place ^ 1
-        if partner < last and _precedes(keys[partner], tags[partner], key, tag) == least:
+        if partner < last and precedes(keys[partner], tags[partner], key, tag) == least:
             key, keys[partner] = keys[partner], key
             tag, tags[partner] = tags[partner], tag
         left = (place >> 1 << 2) + 2
         if left >= last:
             break
         child, other = min(left + side, last - 1), min(left + 2 + side, last - 1)
-        if _precedes(keys[other], tags[other], keys[child], tags[child]) == least:
+        if precedes(keys[other], tags[other], keys[child], tags[child]) == least:
             child = other
-        if _precedes(keys[child], tags[child], key, tag) != least:
+        if precedes(keys[child], tags[child], key, tag) != least:
             break
         keys[place], tags[place] = keys[child], tags[child]
         place = child
@@ -53,5 +53,5 @@ def pop(keys: Floats, tags: Integers, size: int, side: int) -> None:
 
 
 @in_place
-def _precedes(key: float, tag: int, other_key: float, other_tag: int) -> bool:
+def precedes(key: float, tag: int, other_key: float, other_tag: int) -> bool:
     return (key < other_key) | ((key == other_key) & (tag < other_tag))

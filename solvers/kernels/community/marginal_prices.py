@@ -118,6 +118,10 @@ def _slot_ranges(
         ranges[t, CAN_DISCHARGE_LESS], ranges[t, CAN_DISCHARGE_MORE] = discharges, can_discharge
         ranges[t, ABOVE_FLOOR] = energy[t + 1] > floor + tolerance * energy_scale
         ranges[t, BELOW_CAPACITY] = energy[t + 1] < meter.capacity - tolerance * energy_scale
+        # A level that fades to nothing never quite reaches the floor, so its worth stays bounded.
+        held = energy[t] > tolerance * energy_scale
+        if floor == 0 and held and not (discharges or ranges[t, ABOVE_FLOOR]):
+            ranges[t, WORTH_HIGH] = min(ranges[t, WORTH_HIGH], 10 * slack / tolerance / into)
     return True
 
 
