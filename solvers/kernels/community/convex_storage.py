@@ -12,7 +12,7 @@ from esopt.solvers.kernels.arrays import Floats
 from esopt.solvers.kernels.community.interval_heap import GREATEST, LEAST, pop, precedes, push
 from esopt.solvers.kernels.community.meter import NOISE, SHORTFALL, Meter
 from esopt.solvers.kernels.community.slot_costs import SlotCosts
-from esopt.solvers.kernels.compiled import subroutine
+from esopt.solvers.kernels.compiled import in_place, subroutine
 
 BEYOND_ANY_PRICE = 1e100
 
@@ -58,9 +58,7 @@ def _use_pieces(
 ) -> Floats:
     """How much of each piece is charged or discharged. One more piece is the choice of start.
 
-    Tags order equal slopes so that the battery moves as little as it can, and then early: a tag
-    is the piece's number, or its complement for a piece that discharges. Self-discharge shrinks
-    all live pieces alike, so it is kept as one factor, `scale`.
+    Self-discharge shrinks all live pieces alike, so it is kept as one factor, `scale`.
     """
     first, length = costs.first, costs.length
     count, slots = slope.size, costs.least.size
@@ -73,7 +71,7 @@ def _use_pieces(
         if scale < 1e-100:
             for place in range(size):
                 keys[place] /= scale
-                scale_then[max(tags[place], ~tags[place])] /= scale
+                scale_then[_piece(tags[place])] /= scale
             scale = 1.0
         scale *= meter.retention
         # Most of a slot's own pieces are cut off at once, so they join the heap only afterwards.
@@ -87,15 +85,14 @@ def _use_pieces(
         for side in (LEAST, GREATEST):
             excess = floor - low if side == LEAST else high - ceiling
             while excess > noise and (size > 0 or cheapest <= dearest):
-                piece, own = cheapest if side == LEAST else dearest, cheapest <= dearest
-                tag = piece if own and length[piece] > 0 else ~piece
-                if size > 0:
-                    place = min(side, size - 1)
-                    own = own and side != precedes(
-                        slope[piece] * scale, tag, keys[place], tags[place]
-                    )
-                    tag = tag if own else tags[place]
-                    piece = max(tag, ~tag)
+                own, place = cheapest <= dearest, min(side, size - 1)
+                if own:
+                    piece = cheapest if side == LEAST else dearest
+                    key, tag = slope[piece] * scale, _tag(piece, length)
+                    own = size == 0 or precedes(key, tag, keys[place], tags[place]) != side
+                if not own:
+                    tag = tags[place]
+                    piece = _piece(tag)
                 shrink = scale / scale_then[piece]
                 amount = left[piece]
                 if amount * shrink * (1 - NOISE) > excess:
@@ -111,15 +108,26 @@ def _use_pieces(
                 if (tag < 0) == (side == GREATEST):
                     used[piece] += amount
         for piece in range(cheapest, dearest + 1):
-            push(keys, tags, size, slope[piece] * scale, piece if length[piece] > 0 else ~piece)
+            push(keys, tags, size, slope[piece] * scale, _tag(piece, length))
             size += 1
         low, high = max(low, floor), min(high, ceiling)
     credit = (meter.terminal_price + carry_price) * scale
     for place in range(size):
         tag = tags[place]
         if keys[place] > credit if tag < 0 else keys[place] < credit:
-            used[max(tag, ~tag)] += left[max(tag, ~tag)]
+            used[_piece(tag)] += left[_piece(tag)]
     return used
+
+
+@in_place
+def _tag(piece: int, length: Floats) -> int:
+    """Order equal slopes so that the battery moves as little as it can, and then early."""
+    return piece if length[piece] > 0 else ~piece
+
+
+@in_place
+def _piece(tag: int) -> int:
+    return max(tag, ~tag)
 
 
 @subroutine
@@ -127,8 +135,8 @@ def cyclic_level(costs: SlotCosts, slope: Floats, meter: Meter, stored: Floats) 
     """The best level to start and end at, or NaN if there is none. `stored` is work space.
 
     Free both ends and put a price on their difference. Each pass gives a tangent of the concave
-    dual function, and the next price is where the two best tangents meet. When that finds no new
-    tangent, the blend of those two paths that closes the cycle is optimal.
+    dual function, and the next price is where the two best tangents meet. When that finds no better
+    path, the blend of those two paths that closes the cycle is optimal.
     """
     ends = (min(meter.final_energy, meter.capacity), meter.capacity)
     falling = cheapest_path(costs, slope, meter, ends, ends, -BEYOND_ANY_PRICE, stored)
@@ -137,17 +145,19 @@ def cyclic_level(costs: SlotCosts, slope: Floats, meter: Meter, stored: Floats) 
     if min(fall, rise) < -SHORTFALL * meter.capacity:
         return np.nan
     noise = NOISE * meter.capacity
-    while fall + rise > noise:
+    if fall + rise <= noise:  # every path is a cycle
+        return cheapest_path(costs, slope, meter, ends, ends, 0.0, stored)[0]
+    while True:
         price = (rising[2] - falling[2]) / (fall + rise)
         path = cheapest_path(costs, slope, meter, ends, ends, price, stored)
         gain = path[1] - path[0]
         if abs(gain) <= noise:
             return path[0]
-        if not noise - fall < gain < rise - noise:
+        saving = falling[2] + price * fall - (path[2] - price * gain)
+        if not saving > NOISE * (abs(falling[2]) + abs(rising[2]) + abs(price * gain)):
             share = min(max(fall / (fall + rise), 0.0), 1.0)
             return falling[0] + share * (rising[0] - falling[0])
         if gain > 0:
             rising, rise = path, gain
         else:
             falling, fall = path, -gain
-    return falling[0] if falling[2] <= rising[2] else rising[0]

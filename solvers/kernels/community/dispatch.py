@@ -80,15 +80,14 @@ def dispatch_meters(
         discharge_efficiency, self_discharge, wear_cost, terminal_price, initial_energy,
         final_energy, allow_curtailment,
     )  # fmt: skip
-    flows, energy = np.empty((6, meters, slots)), np.empty((meters, slots + 1))
+    flows, energy = np.empty((meters, 6, slots)), np.empty((meters, slots + 1))
     outcome = np.empty(meters, np.int64)
 
     def solve_batch(rows: slice) -> None:
         series = np.empty((len(outcome[rows]), 6, slots))
         for index, values in enumerate(inputs):
             series[:, index] = values[rows]
-        batch, energy[rows], outcome[rows] = _solve(series, settings[rows], cyclic, step_hours)
-        flows[:, rows] = batch.swapaxes(0, 1)
+        _solve(series, settings[rows], cyclic, step_hours, flows[rows], energy[rows], outcome[rows])
 
     size = max(SLOTS_PER_BATCH // slots, 1)
     batches = [slice(start, start + size) for start in range(0, meters, size)]
@@ -98,7 +97,7 @@ def dispatch_meters(
     else:
         with ThreadPoolExecutor(threads or _cores()) as pool:
             list(pool.map(solve_batch, batches))
-    return Dispatch._make((*flows, energy, outcome))
+    return Dispatch._make((*flows.swapaxes(0, 1), energy, outcome))
 
 
 def dispatch_meter(
@@ -125,7 +124,9 @@ def dispatch_meter(
     step_hours: float,
 ) -> MeterDispatch:
     """`dispatch_meters` for one meter, with little overhead. Only `load` has to be an array."""
-    series = np.empty((1, 6, len(load)))
+    slots = len(load)
+    series, flows = np.empty((1, 6, slots)), np.empty((1, 6, slots))
+    energy, outcome = np.empty((1, slots + 1)), np.empty(1, np.int64)
     for index, values in enumerate((load, pv, buy_price, sell_price, import_limit, export_limit)):
         series[0, index] = values
     settings = (
@@ -133,16 +134,19 @@ def dispatch_meter(
         discharge_efficiency, self_discharge, wear_cost, terminal_price, initial_energy,
         final_energy, allow_curtailment,
     )  # fmt: skip
-    flows, energy, outcome = _solve(series, np.array([settings], np.float64), cyclic, step_hours)
+    _solve(series, np.array([settings], np.float64), cyclic, step_hours, flows, energy, outcome)
     return MeterDispatch._make((*flows[0], energy[0], Outcome(outcome.item())))
 
 
 def _solve(
-    series: Floats, settings: Floats, cyclic: bool, step_hours: float
-) -> tuple[Floats, Floats, Integers]:
-    meters, _, slots = series.shape
-    flows, energy = np.empty((meters, 6, slots)), np.empty((meters, slots + 1))
-    outcome = np.empty(meters, np.int64)
+    series: Floats,
+    settings: Floats,
+    cyclic: bool,
+    step_hours: float,
+    flows: Floats,
+    energy: Floats,
+    outcome: Integers,
+) -> None:
     options = (bool(cyclic), float(step_hours))
     dispatch_on_hulls(series, settings, *options, flows, energy, outcome)
     for row, found in enumerate(outcome.tolist()):
@@ -154,7 +158,6 @@ def _solve(
             outcome[row] = Outcome.SOLVED
         else:
             flows[row] = energy[row] = np.nan
-    return flows, energy, outcome
 
 
 def _cores() -> int:

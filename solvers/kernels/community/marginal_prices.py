@@ -7,9 +7,11 @@ the greatest values where those are finite, as they are the cost of one more kWh
 range is empty the schedule is not optimal, so this is a check as well.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from esopt.solvers.kernels.arrays import Floats
+from esopt.solvers.kernels.arrays import Flags, Floats
 from esopt.solvers.kernels.community.meter import (
     BUY_PRICE,
     CHARGE,
@@ -27,11 +29,18 @@ from esopt.solvers.kernels.community.meter import (
 )
 from esopt.solvers.kernels.compiled import in_place, subroutine
 
-# The columns of `ranges`. The last four are flags: what the battery could do more of, and whether
-# it ends the slot clear of its bounds.
+# The columns of `ranges`.
 PRICE_LOW, PRICE_HIGH, WORTH_LOW, WORTH_HIGH = range(4)
-CAN_CHARGE_LESS, CAN_DISCHARGE_MORE, ABOVE_FLOOR, BELOW_CAPACITY = range(4, 8)
-CAN_CHARGE_MORE, CAN_DISCHARGE_LESS = 8, 9
+# The columns of `room`: how the battery's flows and its level at the end of a slot could change.
+CHARGE_LESS, CHARGE_MORE, DISCHARGE_LESS, DISCHARGE_MORE, ABOVE_FLOOR, BELOW_CAPACITY = range(6)
+
+
+class Rounding(NamedTuple):
+    """Amounts that differ by less than this share of their scale count as equal."""
+
+    tolerance: float
+    energy_scale: float
+    price_scale: float
 
 
 @subroutine
@@ -39,7 +48,7 @@ def write_marginal_prices(
     series: Floats, meter: Meter, cyclic: bool, flows: Floats, energy: Floats
 ) -> bool:
     """Write duals of the plain LP or, failing that, of the LP with its modes fixed."""
-    ranges = np.empty((series.shape[1], 10))
+    ranges, room = np.empty((series.shape[1], 4)), np.empty((series.shape[1], 6), np.bool_)
     price_scale = abs(meter.terminal_price) + meter.wear_cost
     top_price, peak = 0.0, energy[0]
     for t in range(series.shape[1]):
@@ -49,13 +58,13 @@ def write_marginal_prices(
     # Rounding grows with the capacity, even if little of it is used.
     energy_scale = peak + 1e-3 * meter.capacity
     for tolerance in (1e-11, 1e-9, 1e-7):
-        slack = tolerance * price_scale
+        rounding = Rounding(tolerance, energy_scale, price_scale)
         for fix_modes in (False, True):
-            if not _slot_ranges(
-                series, meter, flows, energy, fix_modes, tolerance, energy_scale, slack, ranges
+            if (
+                _slot_ranges(series, meter, flows, energy, fix_modes, rounding, ranges, room)
+                and _narrow(meter, cyclic, tolerance * price_scale, ranges, room)
+                and _pick(series, meter, ranges, room, flows)
             ):
-                continue
-            if _narrow(meter, cyclic, slack, ranges) and _pick(series, meter, ranges, flows):
                 return True
     return False
 
@@ -67,12 +76,12 @@ def _slot_ranges(
     flows: Floats,
     energy: Floats,
     fix_modes: bool,
-    tolerance: float,
-    energy_scale: float,
-    slack: float,
+    rounding: Rounding,
     ranges: Floats,
+    room: Flags,
 ) -> bool:
     """What each slot allows on its own. A fixed mode is to import or discharge, unless in use."""
+    tolerance, energy_scale, price_scale = rounding
     into, out_of = meter.charge_efficiency, meter.discharge_efficiency
     # Below this worth it would pay to charge and discharge at once.
     wasteful = -meter.wear_cost / (1 / out_of - into) if into * out_of < 1 else -np.inf
@@ -95,7 +104,7 @@ def _slot_ranges(
             sell if exports else np.inf,
             0.0 if flows[CURTAILED, t] > near else np.inf,
         )
-        if low > high + slack:
+        if low > high + tolerance * price_scale:
             return False
 
         outlet = series[EXPORT_LIMIT, t] + series[LOAD, t] - series[PV, t] + curtailable
@@ -114,25 +123,25 @@ def _slot_ranges(
             (high - meter.wear_cost) * out_of if discharges else np.inf,
         )
         floor = meter.final_energy if t == slots - 1 else meter.min_energy
-        ranges[t, CAN_CHARGE_LESS], ranges[t, CAN_CHARGE_MORE] = charges, can_charge
-        ranges[t, CAN_DISCHARGE_LESS], ranges[t, CAN_DISCHARGE_MORE] = discharges, can_discharge
-        ranges[t, ABOVE_FLOOR] = energy[t + 1] > floor + tolerance * energy_scale
-        ranges[t, BELOW_CAPACITY] = energy[t + 1] < meter.capacity - tolerance * energy_scale
+        room[t, CHARGE_LESS], room[t, CHARGE_MORE] = charges, can_charge
+        room[t, DISCHARGE_LESS], room[t, DISCHARGE_MORE] = discharges, can_discharge
+        room[t, ABOVE_FLOOR] = energy[t + 1] > floor + tolerance * energy_scale
+        room[t, BELOW_CAPACITY] = energy[t + 1] < meter.capacity - tolerance * energy_scale
         # A level that fades to nothing never quite reaches the floor, so its worth stays bounded.
         held = energy[t] > tolerance * energy_scale
-        if floor == 0 and held and not (discharges or ranges[t, ABOVE_FLOOR]):
-            ranges[t, WORTH_HIGH] = min(ranges[t, WORTH_HIGH], 10 * slack / tolerance / into)
+        if floor == 0 and held and not (discharges or room[t, ABOVE_FLOOR]):
+            ranges[t, WORTH_HIGH] = min(ranges[t, WORTH_HIGH], 10 * price_scale / into)
     return True
 
 
 @in_place
-def _narrow(meter: Meter, cyclic: bool, slack: float, ranges: Floats) -> bool:
+def _narrow(meter: Meter, cyclic: bool, slack: float, ranges: Floats, room: Flags) -> bool:
     """Keep, in each slot, the worths that all later slots can follow."""
-    carried = _carried_worth(meter, ranges) if cyclic else 0.0
+    carried = _carried_worth(meter, ranges, room) if cyclic else 0.0
     low = high = meter.terminal_price + carried
     for t in range(len(ranges) - 1, -1, -1):
-        low = max(ranges[t, WORTH_LOW], low if ranges[t, BELOW_CAPACITY] else -np.inf)
-        high = min(ranges[t, WORTH_HIGH], high if ranges[t, ABOVE_FLOOR] else np.inf)
+        low = max(ranges[t, WORTH_LOW], low if room[t, BELOW_CAPACITY] else -np.inf)
+        high = min(ranges[t, WORTH_HIGH], high if room[t, ABOVE_FLOOR] else np.inf)
         if low > high + slack:
             return False
         ranges[t, WORTH_LOW], ranges[t, WORTH_HIGH] = low, high
@@ -143,21 +152,21 @@ def _narrow(meter: Meter, cyclic: bool, slack: float, ranges: Floats) -> bool:
 
 
 @in_place
-def _carried_worth(meter: Meter, ranges: Floats) -> float:
+def _carried_worth(meter: Meter, ranges: Floats, room: Flags) -> float:
     """A worth of the first level that suits the slots after it and, as the last, those before."""
     low, high = -np.inf, np.inf  # from the slots before
     for t in range(len(ranges)):
         low = max(low / meter.retention, ranges[t, WORTH_LOW])
         high = min(high / meter.retention, ranges[t, WORTH_HIGH])
-        low = low if ranges[t, ABOVE_FLOOR] else -np.inf
-        high = high if ranges[t, BELOW_CAPACITY] else np.inf
+        low = low if room[t, ABOVE_FLOOR] else -np.inf
+        high = high if room[t, BELOW_CAPACITY] else np.inf
     low, high = low - meter.terminal_price, high - meter.terminal_price
     least, most = -np.inf, np.inf  # from the slots after
     never_full = never_empty = True
     for t in range(len(ranges) - 1, -1, -1):
-        if not ranges[t, BELOW_CAPACITY]:
+        if not room[t, BELOW_CAPACITY]:
             least, never_full = -np.inf, False
-        if not ranges[t, ABOVE_FLOOR]:
+        if not room[t, ABOVE_FLOOR]:
             most, never_empty = np.inf, False
         least = meter.retention * max(least, ranges[t, WORTH_LOW])
         most = meter.retention * min(most, ranges[t, WORTH_HIGH])
@@ -171,7 +180,7 @@ def _carried_worth(meter: Meter, ranges: Floats) -> float:
 
 
 @in_place
-def _pick(series: Floats, meter: Meter, ranges: Floats, flows: Floats) -> bool:
+def _pick(series: Floats, meter: Meter, ranges: Floats, room: Flags, flows: Floats) -> bool:
     """Choose each slot's worth and price; say whether they are all finite."""
     floor, ceiling, finite = -np.inf, np.inf, True
     for t in range(len(ranges)):
@@ -180,21 +189,21 @@ def _pick(series: Floats, meter: Meter, ranges: Floats, flows: Floats) -> bool:
         if worth == np.inf:
             worth = max(floor, buy / meter.charge_efficiency)
         worth = max(worth, ranges[t, WORTH_LOW])
-        floor = worth / meter.retention if ranges[t, ABOVE_FLOOR] else -np.inf
-        ceiling = worth / meter.retention if ranges[t, BELOW_CAPACITY] else np.inf
+        floor = worth / meter.retention if room[t, ABOVE_FLOOR] else -np.inf
+        ceiling = worth / meter.retention if room[t, BELOW_CAPACITY] else np.inf
 
         charging = meter.charge_efficiency * worth
         discharging = meter.wear_cost + worth / meter.discharge_efficiency
         price = min(
             ranges[t, PRICE_HIGH],
-            charging if ranges[t, CAN_CHARGE_LESS] else np.inf,
-            discharging if ranges[t, CAN_DISCHARGE_MORE] else np.inf,
+            charging if room[t, CHARGE_LESS] else np.inf,
+            discharging if room[t, DISCHARGE_MORE] else np.inf,
         )
         if price == np.inf:
             price = max(
                 buy,
-                charging if ranges[t, CAN_CHARGE_MORE] else -np.inf,
-                discharging if ranges[t, CAN_DISCHARGE_LESS] else -np.inf,
+                charging if room[t, CHARGE_MORE] else -np.inf,
+                discharging if room[t, DISCHARGE_LESS] else -np.inf,
             )
         flows[MARGINAL_PRICE, t] = price = max(price, ranges[t, PRICE_LOW])
         finite &= abs(price) < np.inf
