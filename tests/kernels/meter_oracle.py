@@ -82,15 +82,19 @@ class Program:
         if never_both:
             rows.append(LinearConstraint(self.modes, ub=self.mode_limit))
         binary = never_both & (np.arange(self.cost.size) > 6 * self.slots)
-        # A large objective keeps the solver's absolute gap out of the comparison.
-        found = milp(
-            1e4 * self.cost,
-            constraints=rows,
-            bounds=Bounds(self.lower, self.upper),
-            integrality=binary,
-            options={"mip_rel_gap": 0},
-        )
-        return found.fun / 1e4 if found.success else None
+        # HiGHS now and then misses the optimum with presolve, or without, but seldom both ways.
+        # A large objective keeps its absolute gap out of the comparison.
+        attempts = [
+            milp(
+                1e4 * self.cost,
+                constraints=rows,
+                bounds=Bounds(self.lower, self.upper),
+                integrality=binary,
+                options={"mip_rel_gap": 0, "presolve": presolve},
+            )
+            for presolve in (False, True)
+        ]
+        return min((found.fun / 1e4 for found in attempts if found.success), default=None)
 
     def values(self, result):
         flows = [getattr(result, name) for name in FLOWS]

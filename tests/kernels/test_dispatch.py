@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -166,11 +168,94 @@ def test_a_battery_that_never_fills(self_discharge, cyclic):
     assert program.dual_bound(result, fix_modes=False) == pytest.approx(optimum, rel=1e-9)
 
 
+@given(seeds, st.sampled_from([1e-4, 0.5, 0.999999]))
+def test_any_self_discharge_matches_the_solver(seed, self_discharge):
+    assert_exact(random_meter(seed, True, most_slots=40) | {"self_discharge": self_discharge})
+
+
+def test_energy_that_would_fade_away_is_used_at_once():
+    price = np.resize([0.1, 0.2, 0.0, 0.3], 60)
+    case = meter(load=1, buy_price=price, sell_price=price / 2, capacity=5, initial_energy=2.5)
+    case |= {"charge_limit": 0, "discharge_efficiency": 0.875, "self_discharge": 0.5}
+    case |= {"step_hours": 2, "pv": np.resize([0, 0, 0.7, 0, 4, 0.1, 2], 60)}
+    assert_exact(case)
+    assert dispatch_meter(**case).discharge[0] == pytest.approx(2.5 * 0.25 * 0.875 / 2)
+
+
+def test_a_surplus_that_would_fade_away_is_worth_nothing():
+    case = meter(load=0, pv=np.eye(60)[0], buy_price=0.3, sell_price=-0.1, capacity=5)
+    case |= {"charge_efficiency": 0.9, "self_discharge": 0.5, "allow_curtailment": False}
+    case["sell_price"][-1] = 0.4
+    assert_exact(case)
+    assert dispatch_meter(**case).marginal_price[0] == pytest.approx(0, abs=1e-9)
+
+
+@given(seeds, st.sampled_from([1, 1e3]))
+def test_a_convex_meter_never_needs_the_slower_route(seed, size):
+    case = random_meter(seed, convex=True, most_slots=500) | {"import_limit": np.inf}
+    with patch.object(dispatch, "dispatch_on_envelope", side_effect=AssertionError):
+        for cyclic in (False, True):
+            dispatch_meter(**case | {"capacity": size * case["capacity"], "cyclic": cyclic})
+
+
+@pytest.mark.parametrize("limit", [0, 1])
+def test_a_cycle_runs_near_the_top_if_what_is_left_is_credited(limit):
+    case = meter(load=1, buy_price=[0.1, 0.3, 0.2, 0.4], capacity=100, terminal_price=0.05)
+    case |= {"charge_limit": limit, "discharge_limit": limit, "cyclic": True}
+    with patch.object(dispatch, "dispatch_on_envelope", side_effect=AssertionError):
+        assert_exact(case)
+
+
+@pytest.mark.parametrize("cyclic", [False, True])
+@pytest.mark.parametrize("capacity", [1e6, 1e12, 1e20])
+def test_capacity_that_is_never_used_changes_nothing(capacity, cyclic):
+    load, pv, buy = np.random.default_rng(2).uniform(0.1, 2, (3, 200))
+    case = meter(load=load, pv=pv, buy_price=buy, sell_price=0.05, charge_efficiency=0.9)
+    program = Program(case | {"capacity": 500, "cyclic": cyclic})
+    result = dispatch_meter(**program.case | {"capacity": capacity})
+    assert program.checked_cost(result) == pytest.approx(program.optimum(False), rel=1e-9)
+
+
+@pytest.mark.parametrize("capacity", [1e3, 1e6, 1e12, 1e20])
+def test_a_vast_battery_at_any_prices_is_exact_or_handed_over(capacity):
+    load, pv, buy, sell = np.random.default_rng(3).uniform(0.1, 2, (4, 12))
+    case = meter(load=load, pv=pv, buy_price=buy, sell_price=sell, export_limit=1, capacity=100)
+    program, result = Program(case), dispatch_meter(**case | {"capacity": capacity})
+    if capacity < 1e9 or result.outcome != Outcome.NOT_CONVEX:
+        assert program.checked_cost(result) == pytest.approx(program.optimum(), abs=1e-5)
+
+
 def test_a_long_cycle_at_negative_prices_is_solved():
     price = 0.1 * np.sin(np.arange(30) / 2) - 0.02
     losses = {"charge_efficiency": 0.9, "discharge_efficiency": 0.9}
     limits = {"capacity": 2, "charge_limit": 1, "discharge_limit": 1}
     assert_exact(meter(load=0, buy_price=price, sell_price=price, cyclic=True, **losses, **limits))
+
+
+@pytest.mark.parametrize(
+    ("folder", "bills"),
+    [
+        ("week", [313.0742, 286.8734, 208.3399, 168.6103]),
+        ("community", [31099.596, 27506.581, 23431.544, 18900.266]),
+    ],
+)
+def test_bills_of_real_homes(real_data, folder, bills):
+    load, pv, (price,) = (
+        pd.read_csv(real_data / folder / f"{name}.csv", index_col=0).to_numpy().T
+        for name in ("load", "pv", "prices")
+    )
+
+    def bill(load, pv, capacity):
+        case = meter(load=load, pv=pv, buy_price=price, sell_price=0.05, capacity=capacity)
+        case |= {"charge_limit": capacity / 2, "discharge_limit": capacity / 2}
+        result = dispatch_meter(**case | {"charge_efficiency": 0.95, "discharge_efficiency": 0.95})
+        return price @ result.grid_import - 0.05 * result.grid_export.sum()
+
+    found = []
+    for capacity in (0, 4):
+        found.append(sum(bill(*home, capacity) for home in zip(load, pv, strict=True)))
+        found.append(bill(load.sum(axis=0), pv.sum(axis=0), capacity * len(load)))
+    assert found == pytest.approx(bills, abs=5e-4)
 
 
 def test_a_year_of_arbitrage(real_data):

@@ -10,7 +10,7 @@ import numpy as np
 from esopt.solvers.kernels.arrays import Floats, Integers
 from esopt.solvers.kernels.community.convex_storage import cheapest_path, cyclic_level
 from esopt.solvers.kernels.community.marginal_prices import write_marginal_prices
-from esopt.solvers.kernels.community.meter import Meter, read_meter, write_schedule
+from esopt.solvers.kernels.community.meter import LOAD, PV, Meter, read_meter, write_schedule
 from esopt.solvers.kernels.community.nonconvex_storage import exact_path
 from esopt.solvers.kernels.community.slot_costs import (
     highest_level,
@@ -18,7 +18,7 @@ from esopt.solvers.kernels.community.slot_costs import (
     slot_costs,
     touches_hull,
 )
-from esopt.solvers.kernels.compiled import compiled, subroutine
+from esopt.solvers.kernels.compiled import compiled, in_place, subroutine
 
 
 class Outcome(IntEnum):
@@ -41,8 +41,18 @@ def dispatch_on_hulls(
 ) -> None:
     """Solve with each slot's convex hull. Every array has the meters as its first dimension."""
     for row in range(outcome.size):
-        meter = read_meter(settings[row], step_hours)
-        outcome[row] = _on_hull(series[row], meter, cyclic, flows[row], energy[row]).value
+        capacity = settings[row, 0]
+        while True:
+            meter = read_meter(settings[row], capacity, step_hours)
+            found = _on_hull(series[row], meter, cyclic, flows[row], energy[row])
+            outcome[row] = found.value
+            if found != Outcome.SOLVED:
+                break
+            # Rounding grows with the capacity, so solve again without the part that is not used.
+            needed = _energy_scale(series[row], meter, energy[row])
+            if not 0 < needed < 1e-4 * capacity:
+                break
+            capacity = 2 * needed + 1e-8 * capacity
 
 
 @compiled
@@ -50,13 +60,26 @@ def dispatch_on_envelope(
     series: Floats, settings: Floats, cyclic: bool, step_hours: float, flows: Floats, energy: Floats
 ) -> bool:
     """Solve one feasible meter whose hull was too cheap; say whether that succeeded."""
-    meter = read_meter(settings, step_hours)
+    meter = read_meter(settings, settings[0], step_hours)
     if meter.capacity == np.inf:
         return False
     costs, _ = slot_costs(series, meter)
     stored = np.empty(series.shape[1])
     start = exact_path(costs, meter, cyclic, stored)
-    return not np.isnan(start) and _write(series, meter, cyclic, start, stored, flows, energy)
+    if np.isnan(start) or not _write(series, meter, cyclic, start, stored, flows, energy):
+        return False
+    anywhere = (0.0, meter.capacity)
+    reach = highest_level(costs, meter, anywhere if cyclic else (start, start), anywhere)
+    return not 0 < _energy_scale(series, meter, energy) < 1e-6 * reach  # else lost in rounding
+
+
+@in_place
+def _energy_scale(series: Floats, meter: Meter, energy: Floats) -> float:
+    """The most kWh that the battery holds, or that the site uses and makes in one slot."""
+    scale = energy[0]
+    for t in range(series.shape[1]):
+        scale = max(scale, energy[t + 1], meter.step_hours * (series[LOAD, t] + series[PV, t]))
+    return float(scale)
 
 
 @subroutine

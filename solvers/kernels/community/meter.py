@@ -35,10 +35,10 @@ class Meter(NamedTuple):
 
 
 @in_place
-def read_meter(settings: Floats, step_hours: float) -> Meter:
+def read_meter(settings: Floats, capacity: float, step_hours: float) -> Meter:
     """Unpack a row of settings, in the order of `Meter` but with self-discharge for retention."""
     return Meter(
-        capacity=settings[0],
+        capacity=capacity,
         min_energy=settings[1],
         charge_limit=settings[2],
         discharge_limit=settings[3],
@@ -47,7 +47,7 @@ def read_meter(settings: Floats, step_hours: float) -> Meter:
         retention=max((1 - settings[6]) ** step_hours, 1e-100),
         wear_cost=settings[7],
         terminal_price=settings[8],
-        initial_energy=min(max(settings[9], 0.0), settings[0]),
+        initial_energy=min(max(settings[9], 0.0), capacity),
         final_energy=max(settings[10], settings[1]),
         curtailable=settings[11],
         step_hours=step_hours,
