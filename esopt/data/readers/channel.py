@@ -1,0 +1,153 @@
+"""One run of readings in a file, and which of them a series asks for."""
+
+import re
+from dataclasses import dataclass
+
+from esopt.data.readers import words
+from esopt.data.readers.numbers import Cells, is_blank
+from esopt.data.readers.options import Source
+from esopt.data.readers.stamps import Stamps
+from esopt.data.readers.units import Unit, unit_in, without_unit
+from esopt.data.readers.words import key, role_of, says, without
+from esopt.errors import listing, unknown
+
+_STAND_INS = {"load": "import", "pv": "export"}
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """Cells that are not yet numbers, and what the file says about them.
+
+    `titles` are the texts that it can be asked for by. `units` are texts that may name its unit,
+    the most telling first. `aside` marks what is neither energy nor a price.
+    """
+
+    name: str
+    titles: tuple[str, ...]
+    household: str
+    role: str | None
+    aside: bool
+    units: tuple[str, ...]
+    general_unit: str
+    cells: Cells
+    stamps: Stamps
+
+    @property
+    def unit(self) -> Unit | None:
+        return next(filter(None, map(unit_in, self.units)), None)
+
+    @property
+    def is_empty(self) -> bool:
+        return all(map(is_blank, self.cells))
+
+    @property
+    def is_price(self) -> bool:
+        return self.unit.kind == "price" if self.unit else self.says(words.PRICE)
+
+    @property
+    def is_register(self) -> bool:
+        """Whether it counts only a part of a flow, such as the night's."""
+        return self.says(words.REGISTER) or any(re.fullmatch(r"[BE]\d", t) for t in self.titles)
+
+    def says(self, vocabulary: frozenset[str]) -> bool:
+        return any(says(title, vocabulary) for title in self.titles)
+
+
+def household_in(name: str) -> str:
+    """The part of a name that says whose it is: `home_1` in `home_1_load (kWh)`."""
+    name = without_unit(name)
+    if says(name, words.FLOW | words.PRICE):
+        return without(
+            name, words.FLOW | words.PRICE | words.GENERIC | words.REGISTER | words.TOTAL
+        )
+    return name if without(name, words.GENERIC | words.REGISTER) else ""
+
+
+def kind_of(name: str) -> str:
+    """What a series is, by its name: load, pv, price or own."""
+    if name == "price" or name.endswith("_price"):
+        return "price"
+    return next((kind for kind in _STAND_INS if kind in name.split("_")[-1:]), "own")
+
+
+def by_column(source: Source, channels: list[Channel], wanted: tuple[str, ...]) -> list[Channel]:
+    chosen = [channel for column in wanted for channel in _matches(source, channels, column)]
+    return list(dict.fromkeys(chosen))
+
+
+def _matches(source: Source, channels: list[Channel], column: str) -> list[Channel]:
+    for found in (
+        [c for c in channels if column == c.name],
+        [c for c in channels if column in c.titles],
+        [
+            c
+            for c in channels
+            if key(column) in map(key, (without_unit(c.name), *c.titles, c.household))
+        ],
+        [c for c in channels if column.lower() == c.role and not c.aside],
+    ):
+        if found:
+            return found
+    asked = f" {' '.join(words.words(column))} "
+    found = [c for c in channels if asked in f" {' '.join(words.words(' '.join(c.titles)))} "]
+    if len(found) > 1:
+        names = listing(repr(channel.name) for channel in found)
+        raise source.error(f"column {column!r} fits {names}. Give one of them in full.")
+    if not found:
+        raise source.error(unknown("column", column, [channel.name for channel in channels]))
+    return found
+
+
+def by_meaning(source: Source, channels: list[Channel], name: str) -> list[Channel]:
+    """The channels that the series of this name is made of."""
+    kind = kind_of(name)
+    if kind in ("own", "price"):
+        named = [c for c in channels if key(name) in map(key, (without_unit(c.name), *c.titles))]
+        if named or kind == "own":
+            return named or channels
+    usable = [channel for channel in channels if not channel.aside]
+    if kind == "price":
+        found = _prices(usable or channels, role_of(name))
+    else:
+        found = _flows(source, [c for c in usable if not c.is_price], kind)
+    if not found:
+        raise source.error(
+            f"cannot tell which of {listing(repr(c.name) for c in channels)} is {name}. "
+            f"Choose with column, as in column={channels[0].name!r}."
+        )
+    if len(found) < len(channels):
+        source.note(f"{name} is read from {listing(channel.name for channel in found)}.")
+    return found
+
+
+def _prices(channels: list[Channel], role: str | None) -> list[Channel]:
+    prices = [channel for channel in channels if channel.is_price]
+    prices = prices or [channel for channel in channels if not channel.unit]
+    sided = [channel for channel in prices if channel.role == role]
+    neutral = [c for c in prices if role is None or c.role not in ("import", "export")]
+    return sided or neutral
+
+
+def _flows(source: Source, channels: list[Channel], kind: str) -> list[Channel]:
+    if any(channel.role and channel.unit for channel in channels):
+        channels = [channel for channel in channels if channel.role or channel.unit]
+    elif any(channel.role for channel in channels):
+        channels = [c for c in channels if c.role or not c.is_empty]
+    roles = {channel.role for channel in channels}
+    if roles != {None}:
+        if None in roles or (kind == "load" and "load" not in roles and "pv" in roles):
+            return []  # an import is not the load of a home whose PV is metered too
+        role = kind if kind in roles else _STAND_INS[kind]
+        channels = [channel for channel in channels if channel.role == role]
+        if channels and role != kind:
+            source.note(f"The meter's {role} stands in for {kind}.")
+    parts = [channel for channel in channels if not _is_total(channel)]
+    if 1 < len(parts) < len(channels):
+        source.note("A column of totals was left out.")
+        return parts
+    return channels if len(parts) in (0, len(channels)) else []
+
+
+def _is_total(channel: Channel) -> bool:
+    rest = without(channel.household, words.SUMMARY | {"all", "homes", "households", "grand"})
+    return not rest and channel.says(words.SUMMARY - {"mean", "average"} | {"all"})

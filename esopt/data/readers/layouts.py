@@ -1,0 +1,196 @@
+"""Split a file into channels, whether it is wide, long, a row per day or NEM12."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from esopt.data.readers import words
+from esopt.data.readers.cells import read_grid
+from esopt.data.readers.channel import Channel, household_in
+from esopt.data.readers.nem12 import is_nem12, nem12_channels
+from esopt.data.readers.numbers import Cells, Integers, decimal_mark
+from esopt.data.readers.options import Source
+from esopt.data.readers.stamps import Stamps
+from esopt.data.readers.table import Column, Table, counts_rows, find_table
+from esopt.data.readers.timing import day_columns, row_stamps, with_marks
+from esopt.data.readers.units import MONEY, is_unit, unit_above, unit_in
+from esopt.data.readers.words import role_of, says, without
+from esopt.errors import listing
+
+_MOST_CHANNELS = 100_000
+_ROW_NUMBERS = ("index", "row", "no", "nr", "n", "#", "id", "slot", "step", "t", "unnamed0")
+
+
+@dataclass(frozen=True)
+class _Body:
+    """A table with one stamp a row: its columns of values, and those that label the rows."""
+
+    stamps: Stamps
+    values: list[Column]
+    labels: list[Column]
+
+
+def read_channels(source: Source) -> tuple[list[Channel], str]:
+    """Every channel in a file, and the decimal mark of its numbers."""
+    grid = read_grid(source)
+    if is_nem12(grid):
+        channels = nem12_channels(source, grid)
+    else:
+        table = find_table(source, grid)
+        channels = list(_channels(source, _body(source, table), table.above))
+    repeated = [name for name, count in Counter(c.name for c in channels).items() if count > 1]
+    if repeated:
+        raise source.error(
+            f"several columns are named {listing(map(repr, repeated))}. Rename them."
+        )
+    if not channels:
+        raise source.error("there is no column of values beside the stamps. Export it again.")
+    return channels, decimal_mark(source, [channel.cells for channel in channels], grid.separator)
+
+
+def _body(source: Source, table: Table) -> _Body:
+    stamps, used = row_stamps(source, table)
+    numbers = [c for c in table.of_kind("number", "blank") if all(c is not u for u in used)]
+    labels = table.of_kind("text")
+    if day := day_columns(table):
+        columns, seconds, marks = day
+        source.note(f"Each row is a day of {len(columns)} values.")
+        labels += [c for c in numbers if _names_somebody(c) and all(c is not d for d in columns)]
+        at = np.repeat(np.arange(len(table.rows)), len(columns))
+        stamps = stamps.take(at)
+        stamps = replace(stamps, wall=stamps.wall + np.resize(seconds, len(at)), marks=marks)
+        cells = np.column_stack([column.cells for column in columns]).ravel()
+        unit = unit_in(columns[0].name)
+        values = [Column(f"value ({unit.text})" if unit else "value", "number", cells)]
+        labels = [replace(label, cells=label.cells[at]) for label in labels]
+        return _Body(with_marks(source, stamps), values, labels)
+    numbers = [c for c in numbers if not (words.key(c.name) in _ROW_NUMBERS and counts_rows(c))]
+    repeated = _repeats(stamps.wall, np.zeros(len(stamps.wall), int)) > len(stamps.wall) / 4
+    names = [c for c in numbers if _names_somebody(c) and (repeated or _is_one_code(c))]
+    names = names if len(names) < len(numbers) else []
+    values = [column for column in numbers if all(column is not name for name in names)]
+    _refuse_text_among_homes(source, values, labels, table.rows)
+    return _Body(with_marks(source, stamps), values, labels + names)
+
+
+def _names_somebody(column: Column) -> bool:
+    named = says(column.name, words.IDENTITY) and not re.search(r"\d", column.name)
+    named = named and not unit_in(column.name) and not role_of(column.name)
+    return named and all(re.fullmatch(r"[\w-]+|[\d.,]+E\+\d+", cell) for cell in set(column.cells))
+
+
+def _is_one_code(column: Column) -> bool:
+    plain = words.key(column.name) in ("home", "house", "flat", "building", "apartment", "meter")
+    return len(column.cells[0]) > 5 or (not plain and len(set(column.cells)) < 50)
+
+
+def _refuse_text_among_homes(
+    source: Source, values: list[Column], labels: list[Column], rows: Integers
+) -> None:
+    """A column of words named like the columns of numbers is a home that would be lost."""
+    patterns = {re.sub(r"\d+", "0", c.name) for c in values if not c.name.startswith("column ")}
+    for label in labels:
+        alike = re.search(r"\d", label.name) and re.sub(r"\d+", "0", label.name) in patterns
+        if alike and not source.options.column:
+            message = f"{label.name} holds text, not numbers. Correct it, or choose with column."
+            raise source.error(message, rows[0])
+
+
+def _repeats(wall: Integers, groups: Cells) -> int:
+    return int(pd.DataFrame({"wall": wall, "group": groups}).duplicated().sum())
+
+
+def _keys(body: _Body) -> tuple[list[Column], Cells]:
+    """The labels that tell series apart, and the series of each row."""
+    wall = body.stamps.wall
+    keys: list[Column] = []
+    groups = np.zeros(len(wall), dtype=np.int64)
+
+    def split(cells: Cells) -> Cells:
+        return pd.factorize(groups * len(wall) + pd.factorize(cells)[0])[0]
+
+    def is_sure(label: Column) -> bool:
+        distinct = set(label.cells)
+        if len(distinct) > max(len(wall) / 2, 2):
+            return False
+        return says(label.name, words.IDENTITY) or len(set(map(role_of, distinct))) > 1
+
+    labels = [c for c in body.labels if len(set(c.cells)) > 1 and not says(c.name, words.REMARK)]
+    for label in sorted(labels, key=lambda c: (not is_sure(c), len(set(c.cells)))):
+        before, after = _repeats(wall, groups), _repeats(wall, split(label.cells))
+        needed = before - after > len(wall) / 10 and len(set(label.cells)) <= len(wall) / 2
+        if needed or (is_sure(label) and (not keys or role_of(label.cells[0]))):
+            # Day and night registers take turns, and are one series.
+            plain = {text: without(text, words.REGISTER) or text for text in set(label.cells)}
+            merged = np.array([plain[text] for text in label.cells], dtype=object)
+            if _repeats(wall, split(merged)) == after:
+                label = replace(label, cells=merged)
+            keys.append(label)
+            groups = split(label.cells)
+    return keys, groups
+
+
+def _channels(source: Source, body: _Body, above: list[str]) -> Iterator[Channel]:
+    keys, groups = _keys(body)
+    if (groups.max() + 1) * len(body.values) > _MOST_CHANNELS:
+        raise source.error(f"the file has over {_MOST_CHANNELS:,} series. Split it.")
+    if keys:
+        source.note(f"Series are told apart by {listing(repr(key.name) for key in keys)}.")
+    units = [c for c in body.labels if says(c.name, words.UNIT) or is_unit(c.cells[0])]
+    units = [column for column in units if any(unit_in(c, alone=True) for c in set(column.cells))]
+    constant = [c.cells[0] for c in body.labels if not says(c.name, words.REMARK)]
+    constant = [text for text in constant if any(set(c.cells) == {text} for c in body.labels)]
+    values = [c for c in body.values if c.kind != "blank" or not _is_aside(c.name)]
+    general = unit_above(above) or unit_above([source.path.stem])
+    order = np.argsort(groups, kind="stable")
+    for at in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
+        parts = [key.cells[at[0]] for key in keys]
+        stamps = body.stamps.take(at)
+        written = [_one_unit(source, column.cells[at], stamps.rows) for column in units[:1]]
+        for column in values:
+            named = parts if len(values) == 1 and parts else [*parts, column.name]
+            name = " ".join(named).strip() or "unnamed"
+            text = " ".join([*parts, column.name])
+            context = " ".join([text, *constant])
+            yield Channel(
+                name=name,
+                titles=(*parts, column.name),
+                household=" ".join(filter(None, map(household_in, named))),
+                role=role_of(" ".join(parts)) or role_of(text if len(values) > 1 else context),
+                aside=_is_aside(column.name) or any(map(_is_aside, [*written, *parts])),
+                units=(_as_unit(column.name), *written, *parts, *filter(_names_unit, constant)),
+                general_unit=general,
+                cells=column.cells[at],
+                stamps=stamps,
+            )
+
+
+def _as_unit(name: str) -> str:
+    return f"({name})" if name in ("W", "MW") else name
+
+
+def _names_unit(text: str) -> bool:
+    return not is_unit(text) and unit_in(text) is not None
+
+
+def _is_aside(name: str) -> bool:
+    """Whether a column holds something other than energy or its price, such as a cost."""
+    unit = unit_in(name)
+    if says(name, words.PRICE) or (unit and unit.kind == "price"):
+        return False
+    if unit:
+        return says(name, frozenset({"gas", "capacity", "soc", "reactive"}))
+    return says(name, words.NOT_ENERGY | MONEY) or words.key(name) in words.SLOT | {"day"}
+
+
+def _one_unit(source: Source, cells: Cells, rows: Integers) -> str:
+    written = [cell for cell in dict.fromkeys(cells) if cell]
+    for text in written:
+        if words.key(text) != words.key(written[0]):
+            message = f"the unit changes from {written[0]!r} to {text!r}. Use one for each series."
+            raise source.error(message, rows[np.argmax(cells == text)])
+    return f"({written[0]})" if written else ""

@@ -1,0 +1,103 @@
+"""From a channel to a series in kW or in money per kWh."""
+
+import numpy as np
+
+from esopt.data.readers.channel import Channel
+from esopt.data.readers.counters import counter_series, is_counter
+from esopt.data.readers.numbers import parse_numbers
+from esopt.data.readers.options import Source
+from esopt.data.readers.readings import Readings, in_order
+from esopt.data.readers.series import Series, duration
+from esopt.data.readers.slots import held_series, slot_series, steadied
+from esopt.data.readers.stamps import HOUR
+from esopt.data.readers.units import Unit, unit_in
+
+PRICE_UNITS = "money/kWh"
+_MEANINGS = {"energy": "per reading", "power": "of mean power", "price": ""}
+
+
+def to_series(source: Source, channel: Channel, kind: str, mark: str) -> Series:
+    """`kind` is load, pv, price or own, and `mark` is the decimal mark."""
+    values, in_cells = parse_numbers(source, channel.name, channel.cells, channel.stamps.rows, mark)
+    unit = _unit(source, channel, kind, in_cells)
+    readings, even = steadied(in_order(source, channel, values * (unit.scale if unit else 1)))
+    if unit is None and kind == "own" and not source.options.cumulative:
+        given = source.options.unit
+        return _rates(readings, even, None if given == "none" else given)
+    if kind == "price" or (unit and unit.kind == "price"):
+        _check_price(readings, unit)
+        return _rates(readings, even, PRICE_UNITS)
+    if unit and unit.kind == "power":
+        if source.options.cumulative:
+            raise source.error(f"a counter cannot be in {unit.text}. Give unit='kWh' or 'Wh'.")
+        return _rates(readings, even, "kW")
+    if is_counter(readings):
+        series = counter_series(readings, even)
+    elif even:
+        series = slot_series(readings, True, "kW")
+    else:
+        raise source.error(
+            f"the stamps of {channel.name} keep to no step. Correct them; or give unit='kW' or 'W' "
+            "if the values are samples of power, or cumulative=true if they are a counter's."
+        )
+    if unit is None:
+        _check_unnamed_unit(series, is_counter(readings))
+    return series
+
+
+def _rates(readings: Readings, even: bool, units: str | None) -> Series:
+    if even and not (readings.channel.stamps.on_change and len(readings.values) > 1):
+        return slot_series(readings, False, units)
+    return held_series(readings, units)
+
+
+def _unit(source: Source, channel: Channel, kind: str, in_cells: str) -> Unit | None:
+    stated = channel.unit or unit_in(in_cells, alone=True)
+    general = unit_in(channel.general_unit, alone=True)
+    if general and kind != "own" and (general.kind == "price") == (kind == "price"):
+        stated = stated or general
+    given = source.options.unit
+    unit = stated if given is None else unit_in(given, alone=True)
+    if given and unit is None and kind != "own":
+        example = "'EUR/MWh' or 'ct/kWh'" if kind == "price" else "'kWh', 'Wh', 'kW' or 'W'"
+        raise source.error(f"unknown unit {given!r}. Give one such as {example}.")
+    if unit is None:
+        return None
+    if given and kind == "price" and unit.kind == "energy":
+        unit = Unit("price", 1 / unit.scale, f"money per {unit.text}")
+    if kind != "own" and (unit.kind == "price") != (kind == "price"):
+        wanted = "a price" if kind == "price" else "energy or power"
+        raise source.error(
+            f"{channel.name} is in {unit.text}, which is not {wanted}. Check its unit and column."
+        )
+    overruled = f", though the file says {stated.text}" if stated and stated != unit else ""
+    source.note(f"Values are in {f'{unit.text} {_MEANINGS[unit.kind]}'.strip()}{overruled}.")
+    return unit
+
+
+def _check_price(readings: Readings, unit: Unit | None) -> None:
+    if unit is not None:
+        return
+    known = np.abs(readings.values[np.isfinite(readings.values)])
+    if len(known) and known.mean() > 5:
+        raise readings.source.error(
+            f"{readings.channel.name} has no unit, and its prices average {known.mean():.4g}. "
+            "Give unit='EUR/MWh', 'ct/kWh' or 'EUR/kWh'; any currency will do."
+        )
+    readings.source.note("The file names no unit; prices of this size are per kWh.")
+
+
+def _check_unnamed_unit(series: Series, counts: bool) -> None:
+    source, known = series.source, np.abs(series.values[np.isfinite(series.values)])
+    if series.step != HOUR and not counts and len(known):
+        raise source.error(
+            f"{series.name} has no unit, and with slots of {duration(series.step)} kW and kWh "
+            "differ. Give unit='kWh' for the energy of each slot, or unit='kW' for its mean power."
+        )
+    if len(known) and known.mean() > 100:
+        raise source.error(
+            f"{series.name} has no unit, and would average {known.mean():.4g} kW if it were in kWh. "
+            "Give unit='Wh' or unit='kWh'."
+        )
+    same = "" if counts else ", which with hourly slots is the same as kW"
+    source.note(f"The file names no unit; values of this size were taken as kWh{same}.")

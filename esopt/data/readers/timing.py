@@ -1,0 +1,177 @@
+"""Which columns of a table give the time, and whether a stamp starts or ends its slot."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from esopt.data.readers.dates import DAY
+from esopt.data.readers.numbers import Cells, Integers
+from esopt.data.readers.options import Source
+from esopt.data.readers.stamps import (
+    HOUR,
+    Stamps,
+    parse_stamps,
+    parts_of,
+    seconds_of,
+    split_span,
+    usual_step,
+)
+from esopt.data.readers.table import Column, Table
+from esopt.data.readers.words import END, SLOT, START, key, says, words
+
+_PER_DAY = (24, 48, 96, 144, 288)
+_ZONES = {
+    r"\b(CES?T|MES?Z)\b": "Europe/Berlin",
+    r"\bEES?T\b": "Europe/Helsinki",
+    r"\bWET\b": "Europe/Lisbon",
+    r"\bBST\b": "Europe/London",
+    r"\bAEST\b": "UTC+10:00",
+}
+
+
+def row_stamps(source: Source, table: Table) -> tuple[Stamps, list[Column]]:
+    """The stamp of each row, and the columns of numbers that went into it."""
+    moments = _moments(table)
+    moments.sort(key=lambda m: (says(m[0], END) and not says(m[0], START), not says(m[0], START)))
+    if not says(moments[0][0], START):  # the finest column, and then one that is free of doubt
+        moments.sort(key=lambda m: (-round(np.log(len(set(m[1])))), not _is_absolute(*m)))
+    name, cells = moments[0]
+    stamps = parse_stamps(source, cells, table.rows)
+    stamps = replace(stamps, zone=_zone(name, table.above), on_change=key(name) == "lastchanged")
+    if len(moments) > 1 and stamps.lengths is None:
+        stamps = _with_ends(source, stamps, name, *moments[1])
+    if stamps.marks is None and says(name, START) != says(name, END):
+        stamps = replace(stamps, marks="start" if says(name, START) else "end")
+    return _with_slot_numbers(source, stamps, table)
+
+
+def _moments(table: Table) -> list[tuple[str, Cells]]:
+    """Each column of stamps, with a date and a time of day joined if they stand apart."""
+    dates, clocks = table.of_kind("date"), table.of_kind("clock")
+    clocks = [clock for clock in clocks if "duration" not in words(clock.name)]
+    days = [column for column in dates if _holds_days(column.cells)]
+    moments = [(c.name, c.cells) for c in dates if not clocks or all(c is not d for d in days)]
+    for number, clock in enumerate(clocks if days else []):
+        day = days[min(number, len(days) - 1)]
+        plain = {text: parts_of(text)[0] or text for text in set(day.cells)}
+        joined = [
+            f"{plain[a]} {re.sub(r'(?<=[0-9])-', ' - ', b) if split_span(b)[1] else b}"
+            for a, b in zip(day.cells, clock.cells, strict=True)
+        ]
+        name = clock.name if says(clock.name, START | END) else f"{day.name} {clock.name}"
+        moments.append((name, np.array(joined, dtype=object)))
+    if zones := table.of_kind("zone"):
+        moments = [
+            (name, cells if parts_of(cells[0])[2] else cells + " " + zones[0].cells)
+            for name, cells in moments
+        ]
+    return moments
+
+
+def _holds_days(cells: Cells) -> bool:
+    return all(seconds_of(parts_of(cell)[1]) == 0 for cell in dict.fromkeys(cells))
+
+
+def _is_absolute(name: str, cells: Cells) -> bool:
+    return bool(parts_of(cells[0])[2]) or "utc" in words(name)
+
+
+def _zone(name: str, above: list[str]) -> str | None:
+    """The zone that the header of the stamps names, or else a line about zones above it."""
+    about = [at for at, cell in enumerate(above) if re.search(r"(?i)zone|times? (are )?in", cell)]
+    for text in (name, *(" ".join(above[at : at + 2]) for at in about)):
+        if named := re.search(r"\b(Europe|America|Asia|Australia|Africa|Pacific)/[\w/]+", text):
+            return named[0]
+        text = " ".join([text.upper().replace("_", " "), *words(text)]).upper()
+        if offset := re.search(r"(?:UTC|GMT) ?([+-]\d\d?(?::\d\d)?)", text):
+            return f"UTC{offset[1]}"
+        for pattern, zone in {**_ZONES, r"\b(UTC|GMT)\b": "UTC"}.items():
+            if re.search(pattern, text):
+                return zone
+    return None
+
+
+def _with_ends(source: Source, stamps: Stamps, name: str, other_name: str, cells: Cells) -> Stamps:
+    """Use a second column of stamps if it holds the other end of each slot."""
+    named = says(name, START) and says(other_name, END)
+    if (cells == "").any() or (not named and "utc" in words(f"{name} {other_name}")):
+        return stamps
+    if not named and len(set(cells)) < len(set(stamps.wall)) / 2:
+        return stamps
+    other = parse_stamps(source, cells, stamps.rows)
+    lengths = other.wall - stamps.wall
+    if stamps.offsets is not None and other.offsets is not None:
+        lengths -= other.offsets - stamps.offsets
+    usual, step = np.median(lengths), usual_step(stamps.wall)
+    if named or usual == step:
+        lengths = np.where(lengths < -DAY / 2, lengths + DAY, lengths)  # 23:30 to 00:00
+        return replace(stamps, lengths=lengths, marks="start")
+    return replace(stamps, marks="end") if usual == -step else stamps
+
+
+def _with_slot_numbers(source: Source, stamps: Stamps, table: Table) -> tuple[Stamps, list[Column]]:
+    """Add a column that counts the hours or the slots of a day to stamps that are only dates."""
+    whole = [c for c in table.of_kind("number") if all(map(_is_small_count, c.cells))]
+    slots = [column for column in whole if says(column.name, SLOT)]
+    if (stamps.wall % DAY).any() or not slots:
+        return stamps, []
+    numbers = slots[0].cells.astype(np.int64)
+    minutes = [column for column in whole if key(column.name) in ("minute", "minutes", "min")][:1]
+    per_day = min(_PER_DAY, key=lambda count: abs(count - numbers.max()))
+    if per_day == 24 and not says(slots[0].name, SLOT - {"period", "interval", "slot"}):
+        per_day = 24 if numbers.max() >= 23 else 0
+    if not per_day or (per_day > 24 and abs(per_day - numbers.max()) > 4) or numbers.min() > 1:
+        raise source.error(
+            f"{slots[0].name!r} does not count the slots of whole days. Write times such as 18:30."
+        )
+    seconds = (numbers - numbers.min()) * (DAY // per_day)
+    seconds += minutes[0].cells.astype(np.int64) * 60 if minutes else 0
+    source.note(f"{slots[0].name!r} counts {per_day} slots a day, from {numbers.min()} at 00:00.")
+    lengths = None if minutes else np.full(len(numbers), DAY // per_day)
+    stamps = replace(stamps, wall=stamps.wall + seconds, lengths=lengths, marks="start")
+    return stamps, [slots[0], *minutes]
+
+
+def _is_small_count(cell: str) -> bool:
+    return cell.isdecimal() and len(cell) < 4
+
+
+def day_columns(table: Table) -> tuple[list[Column], Integers, str] | None:
+    """If a row is a day: its columns of values, their seconds since midnight, and their mark."""
+    columns = table.of_kind("number", "blank")
+    if not _holds_days(table.of_kind("date")[0].cells) or table.of_kind("clock"):
+        return None
+    clocks = [(c, re.search(r"\d\d?:\d\d(:\d\d)?( ?[apAP][mM])?", c.name)) for c in columns]
+    timed = [(column, seconds_of(match[0])) for column, match in clocks if match]
+    if len(timed) >= 4:
+        seconds = np.array([second for _, second in timed])
+        if seconds[-1] == 0:
+            seconds[-1] = DAY
+        spans = all(len(re.findall(r"\d:\d\d\b(?!:)", column.name)) == 2 for column, _ in timed)
+        marks = "end" if seconds[-1] == DAY and not spans else "start"
+        return ([column for column, _ in timed], seconds, marks) if seconds.min() >= 0 else None
+    form = r"(?i)(?:h|he|hh|hr|hour|hora|p|period|interval|slot|v|kwh)?[ _]?(\d{1,3})"
+    counted = [(c, int(match[1])) for c in columns if (match := re.fullmatch(form, c.name))]
+    counted = [(c, number) for c, number in counted if c.kind != "blank" or number <= 24]
+    numbers = np.array([number for _, number in counted])
+    if len(numbers) in _PER_DAY and numbers[0] <= 1 and (np.diff(numbers) == 1).all():
+        return [c for c, _ in counted], (numbers - numbers[0]) * (DAY // len(numbers)), "start"
+    return None
+
+
+def with_marks(source: Source, stamps: Stamps) -> Stamps:
+    """Settle whether stamps start or end their slots, which whole days show."""
+    given = source.options.stamp
+    if stamps.lengths is not None:
+        return stamps  # the file gives both ends
+    if given or stamps.marks:
+        return replace(stamps, marks=given or stamps.marks)
+    step, first, last = usual_step(stamps.wall), stamps.wall.min(), stamps.wall.max()
+    if step and step <= 2 * HOUR and (first + 1) % step in (0, step - 59) and step > 60:
+        closed = stamps.wall + (-first) % step  # 00:29:59 closes its slot
+        return replace(stamps, wall=closed, marks="end")
+    if not step or step >= DAY or first % DAY != step or last - first < DAY - step:
+        return stamps
+    utc_midnight = stamps.offsets is not None and stamps.offsets[np.argmin(stamps.wall)] == step
+    return replace(stamps, marks="end" if last % DAY == 0 and not utc_midnight else "unclear")

@@ -1,0 +1,121 @@
+"""What the words in a header mean, in the languages that meter portals use."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+# In order of precedence: "grid consumption" is an import, and "solar export" an export.
+ROLES = {
+    "export": _set(
+        "export exported exports injection injected injectie injecao injetada inyeccion feedin "
+        "einspeisung netzeinspeisung teruglevering returned immessa immissione vertida excedente "
+        "sell selling sold"
+    ),
+    "import": _set(
+        "import imported imports offtake afname bezug netzbezug levering soutirage prelevata "
+        "prelievo fromgrid buy buying bought purchased"
+    ),
+    "pv": _set(
+        "pv solar generation generated production produced yield erzeugung ertrag produktion "
+        "opwek productie producao produccion generacion produzione tuotanto gg"
+    ),
+    "load": _set(
+        "load consumption consumed usage use used demand verbrauch stromverbrauch verbruik "
+        "consommation consumo forbruk forbrug forbrukning kulutus zuzycie gc cl"
+    ),
+}
+PRICE = _set("price prices preis preise prix prijs precio preco prezzo pris hinta cena rrp lmp")
+REGISTER = _set(
+    "day night peak offpeak shoulder dag nacht tag jour nuit ht nt hp hc t1 t2 t3 dal piek "
+    "controlled general gc cl"
+)
+GENERIC = _set(
+    "value values valeur valor valore wert waarde volume energy energie energia power leistung "
+    "puissance state quantity amount menge reading readings electricity active mean average"
+)
+TOTAL = _set(
+    "total totals subtotal sum summe gesamt gesamtsumme totaal totale totalt somme suma soma"
+)
+SUMMARY = TOTAL | _set("average mean min max minimum maximum mittelwert moyenne count")
+COUNTER = _set("cumulative cumulated counter zahlerstand zaehlerstand meterstand odometer lifetime")
+MAYBE_COUNTER = _set("reading readings index register state total stand today")
+IDENTITY = _set(
+    "id customer household home house meter nmi ean mpan cups prm pod lclid dataid entity site "
+    "building account client kunde contador zahler user apartment flat serial"
+)
+REMARK = _set(
+    "quality status flag flags note notes comment comments remark remarks description estado "
+    "validation estimated statut bemerkung kommentar source method"
+)
+UNIT = _set("unit units uom unite einheit eenheid unidad unidade enhet")
+NOT_ENERGY = (REMARK - {"estimated"}) | _set(
+    "cost costs kosten charge temperature temp temperatur voltage volt volts spannung current "
+    "frequency hz humidity irradiance kvarh kvar kvah kva varh reactive reativa postcode zip "
+    "capacity soc weekday year month week duration dst currency co2 gas water m3 % °"
+)
+TIME = _set(
+    "time timestamp date datetime datum zeit zeitstempel uhrzeit hora heure tijd ts epoch unix "
+    "fecha horodate tid aika klo"
+)
+START = _set("start starts starting begin beginning from von ab debut inicio van fra desde beginn")
+END = _set("end ends ending until to bis ende fin fim tot til till hasta eind horodate")
+SLOT = _set("hour hr he hora heure ora stunde uur period periodo interval slot time")
+
+_PHRASES = {
+    r"feed[\W_]*in|to[\W_]+grid": "feedin",
+    r"from[\W_]+grid|grid[\W_]+(?:consumption|usage)": "fromgrid",
+    r"off[\W_]+peak": "offpeak",
+    r"(?:unit|tariff)[\W_]+rate": "price",
+    r"day[\W_]+ahead": "dayahead",
+    r"kilowatt[\W_]*hours?|kw[ ·*-]h\b": "kwh",
+    r"watt[\W_]*hours?": "wh",
+    r"wh ?/ ?h\b": "w",
+}
+
+
+@lru_cache(maxsize=4096)
+def words(text: str) -> tuple[str, ...]:
+    """The lower-case words and signs of a text, without accents."""
+    text = re.sub(r"([kM]Wh?)(?![a-z])", lambda unit: f" {unit[1].lower()}", text[:2000])
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
+    text = unicodedata.normalize("NFKD", text.casefold().replace("ø", "o"))
+    text = "".join(sign for sign in text if not unicodedata.combining(sign))
+    for phrase, word in _PHRASES.items():
+        text = re.sub(phrase, word, text)
+    return tuple(re.findall(r"[^\W_]+|[/€$£¢¥%°]", text))
+
+
+def says(text: str, vocabulary: frozenset[str]) -> bool:
+    found = words(text)
+    return any(word in vocabulary or word.rstrip("0123456789") in vocabulary for word in found)
+
+
+def role_of(text: str) -> str | None:
+    """Which flow a name speaks of: load, pv, import or export."""
+    return next((role for role, names in ROLES.items() if says(text, names)), None)
+
+
+def key(text: str) -> str:
+    """A name without its case, spacing and punctuation, for matching."""
+    return "".join(words(text)) or text
+
+
+def without(text: str, vocabulary: frozenset[str]) -> str:
+    """The text as it was spelt, less these words."""
+
+    def kept(match: re.Match[str]) -> str:
+        return "" if vocabulary.issuperset(words(match[0])) else match[0]
+
+    rest = re.sub(r"(?i)feed[\W_]in|off[\W_]peak|(?:to|from)[\W_]grid|[^\W_]+", kept, text)
+    if rest == text:
+        return text
+    rest = re.sub(r"[(\[][\W_]*[)\]]", "", rest)
+    return re.sub(r"([ _-])[ _-]+", r"\1", rest).strip(" _-.,:/")
+
+
+FLOW = frozenset().union(*ROLES.values())
