@@ -182,6 +182,15 @@ def test_energy_that_would_fade_away_is_used_at_once():
     assert dispatch_meter(**case).discharge[0] == pytest.approx(2.5 * 0.25 * 0.875 / 2)
 
 
+def test_a_price_stays_moderate_where_more_load_could_hardly_be_served():
+    case = meter(load=np.ones(60), buy_price=0.3, import_limit=1, capacity=7, initial_energy=3)
+    case |= {"charge_limit": 0, "self_discharge": 0.5}
+    case["import_limit"][0] = 2
+    case["load"][0] = 2
+    assert_exact(case)
+    assert dispatch_meter(**case).marginal_price.max() < 1e3
+
+
 def test_a_surplus_that_would_fade_away_is_worth_nothing():
     case = meter(load=0, pv=np.eye(60)[0], buy_price=0.3, sell_price=-0.1, capacity=5)
     case |= {"charge_efficiency": 0.9, "self_discharge": 0.5, "allow_curtailment": False}

@@ -149,6 +149,24 @@ def test_agrees_with_a_conic_solver(inflow):
     assert savings(farm) == pytest.approx(cp.Problem(cp.Maximize(saved), rules).solve("CLARABEL"))
 
 
+def test_nearly_lossless_batteries_use_all_the_energy():
+    rng = np.random.default_rng(0)
+    farm = random_farm(3, 4, inflow=False) | {"exponent": np.full(3, 1 + 1e-12)}
+    farm |= {"rated_power": np.full(3, 1e-3), "capacity": np.full(3, np.inf), "step_hours": 1}
+    for _ in range(300):
+        price, load = rng.integers(1, 5, (2, 3, 4)).astype(float)
+        energy = rng.integers(1, load.sum())
+        result = fill_farm(**farm | {"price": price, "load": load, "farm_energy": energy})
+        assert result.drawn.sum() == pytest.approx(energy, rel=1e-10)
+
+
+def test_an_inflow_that_just_serves_its_slot_does_not_raise_the_value():
+    farm = {"price": np.array([[1.0, 3.0]]), "load": np.array([[3e4, 2 + 1e-10]])}
+    farm |= {"rated_power": np.ones(1), "exponent": np.ones(1), "capacity": np.full(1, np.inf)}
+    result = fill_farm(**farm, farm_energy=2e4, step_hours=1, inflow=np.array([0.0, 2.0]))
+    np.testing.assert_allclose(result.slot_value, [1, 1])
+
+
 def test_tied_slots_share_in_proportion():
     one = np.ones(1)
     price = np.broadcast_to(0.3, (1, 2))

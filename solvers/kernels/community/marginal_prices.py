@@ -3,8 +3,8 @@
 Each slot's flows confine its marginal price, and with it the worth of a stored kWh, to a range.
 That worth carries over between slots, except that it may fall while the battery is empty and
 rise while it is full. A sweep backwards narrows the ranges and a sweep forwards picks from them:
-the greatest values where those are finite, as they are the cost of one more kWh of load. If a
-range is empty the schedule is not optimal, so this is a check as well.
+the greatest values, as they are the cost of one more kWh of load, unless that is out of reach.
+If a range is empty the schedule is not optimal, so this is a check as well.
 """
 
 from typing import NamedTuple
@@ -28,6 +28,9 @@ from esopt.solvers.kernels.community.meter import (
     Meter,
 )
 from esopt.solvers.kernels.compiled import in_place, subroutine
+
+# Self-discharge can make one more kWh dearer than any price by more than this factor.
+OUT_OF_REACH = 1e3
 
 # The columns of `ranges`.
 PRICE_LOW, PRICE_HIGH, WORTH_LOW, WORTH_HIGH = range(4)
@@ -62,8 +65,8 @@ def write_marginal_prices(
         for fix_modes in (False, True):
             if (
                 _slot_ranges(series, meter, flows, energy, fix_modes, rounding, ranges, room)
-                and _narrow(meter, cyclic, tolerance * price_scale, ranges, room)
-                and _pick(series, meter, ranges, room, flows)
+                and _narrow(meter, cyclic, rounding, ranges, room)
+                and _pick(series, meter, price_scale, ranges, room, flows)
             ):
                 return True
     return False
@@ -135,9 +138,10 @@ def _slot_ranges(
 
 
 @in_place
-def _narrow(meter: Meter, cyclic: bool, slack: float, ranges: Floats, room: Flags) -> bool:
+def _narrow(meter: Meter, cyclic: bool, rounding: Rounding, ranges: Floats, room: Flags) -> bool:
     """Keep, in each slot, the worths that all later slots can follow."""
-    carried = _carried_worth(meter, ranges, room) if cyclic else 0.0
+    slack = rounding.tolerance * rounding.price_scale
+    carried = _carried_worth(meter, rounding.price_scale, ranges, room) if cyclic else 0.0
     low = high = meter.terminal_price + carried
     for t in range(len(ranges) - 1, -1, -1):
         low = max(ranges[t, WORTH_LOW], low if room[t, BELOW_CAPACITY] else -np.inf)
@@ -152,7 +156,7 @@ def _narrow(meter: Meter, cyclic: bool, slack: float, ranges: Floats, room: Flag
 
 
 @in_place
-def _carried_worth(meter: Meter, ranges: Floats, room: Flags) -> float:
+def _carried_worth(meter: Meter, price_scale: float, ranges: Floats, room: Flags) -> float:
     """A worth of the first level that suits the slots after it and, as the last, those before."""
     low, high = -np.inf, np.inf  # from the slots before
     for t in range(len(ranges)):
@@ -175,19 +179,21 @@ def _carried_worth(meter: Meter, ranges: Floats, room: Flags) -> float:
         steady = meter.terminal_price * kept / (1 - kept)
         least = max(least, steady) if never_full else least
         most = min(most, steady) if never_empty else most
-    worth = min(high, most) if min(high, most) < np.inf else max(low, 0.0)
+    worth = min(high, most) if min(high, most) <= OUT_OF_REACH * price_scale else max(low, 0.0)
     return min(max(worth, least), most)
 
 
 @in_place
-def _pick(series: Floats, meter: Meter, ranges: Floats, room: Flags, flows: Floats) -> bool:
+def _pick(
+    series: Floats, meter: Meter, price_scale: float, ranges: Floats, room: Flags, flows: Floats
+) -> bool:
     """Choose each slot's worth and price; say whether they are all finite."""
     floor, ceiling, finite = -np.inf, np.inf, True
     for t in range(len(ranges)):
         buy = series[BUY_PRICE, t]
         worth = min(ceiling, ranges[t, WORTH_HIGH])
-        if worth == np.inf:
-            worth = max(floor, buy / meter.charge_efficiency)
+        if worth > OUT_OF_REACH * price_scale:
+            worth = min(worth, max(floor, buy / meter.charge_efficiency))
         worth = max(worth, ranges[t, WORTH_LOW])
         floor = worth / meter.retention if room[t, ABOVE_FLOOR] else -np.inf
         ceiling = worth / meter.retention if room[t, BELOW_CAPACITY] else np.inf

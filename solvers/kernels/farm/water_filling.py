@@ -102,17 +102,20 @@ def _fill_over_time(cells: Cells, arrivals: Floats, drawn: Floats) -> Floats:
     """
     households, slots = drawn.shape
     level = np.empty(slots)
-    blocks = [(0, slots)]
+    blocks = [(0, slots, np.inf)]
     while blocks:
-        start, stop = blocks.pop()
+        start, stop, ceiling = blocks.pop()
         budget = float(arrivals[start:stop].sum())
-        level[start:stop] = fill(cells, (0, households), (start, stop), budget, drawn)
+        found = min(fill(cells, (0, households), (start, stop), budget, drawn), ceiling)
+        level[start:stop] = found
         if stop - start == 1:
             continue
         overdraft = np.cumsum(drawn[:, start : stop - 1].sum(axis=0) - arrivals[start : stop - 1])
         # Splitting also where the farm is just empty makes each level the least valid one.
         empty = np.flatnonzero(overdraft >= max(overdraft.max(), 0.0) - ROUNDING * budget)
         if empty.size:
-            blocks.extend(pairwise([start, *(start + 1 + empty).tolist(), stop]))
+            cuts = [*(start + 1 + empty).tolist(), stop]
+            # Later parts can only fall from this level, though rounding may say otherwise.
+            blocks += [(start, cuts[0], ceiling), *((*part, found) for part in pairwise(cuts))]
     # Energy can wait for a later slot.
     return np.maximum.accumulate(level[::-1])[::-1]

@@ -172,7 +172,8 @@ def _settle(
             rows[kept], columns[kept] = h, t
             kept += 1
         elif cell[3] <= low < cell[2]:
-            curved[h - first] += _demand(cell, rated_power[h], elasticity[h], low)
+            # Not `_demand`: where the curve is steep, its cap at `low` is far from the curve.
+            curved[h - first] += rated_power[h] * math.exp(elasticity[h] * (cell[2] - low))
         else:
             flat += _demand(cell, rated_power[h], elasticity[h], low)
     return kept, flat
