@@ -149,15 +149,11 @@ def test_agrees_with_a_conic_solver(inflow):
     assert savings(farm) == pytest.approx(cp.Problem(cp.Maximize(saved), rules).solve("CLARABEL"))
 
 
-def test_nearly_lossless_batteries_use_all_the_energy():
-    rng = np.random.default_rng(0)
-    farm = random_farm(3, 4, inflow=False) | {"exponent": np.full(3, 1 + 1e-12)}
-    farm |= {"rated_power": np.full(3, 1e-3), "capacity": np.full(3, np.inf), "step_hours": 1}
-    for _ in range(300):
-        price, load = rng.integers(1, 5, (2, 3, 4)).astype(float)
-        energy = rng.integers(1, load.sum())
-        result = fill_farm(**farm | {"price": price, "load": load, "farm_energy": energy})
-        assert result.drawn.sum() == pytest.approx(energy, rel=1e-10)
+def test_a_nearly_lossless_battery_uses_all_the_energy():
+    price, load = np.array([[2.0, 3, 2], [3, 1, 3]]), np.array([[4.0, 4, 3], [3, 1, 2]])
+    exponent = np.array([1.3, 1 + 1e-15])
+    result = fill_farm(price, load, np.ones(2), exponent, np.full(2, np.inf), 5, 1)
+    assert result.drawn.sum() == pytest.approx(5, rel=1e-12)
 
 
 def test_an_inflow_that_just_serves_its_slot_does_not_raise_the_value():

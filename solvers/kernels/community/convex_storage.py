@@ -68,7 +68,7 @@ def _use_pieces(
     keys[0], tags[0], left[count], scale_then[count] = carry_price, count, high - low, 1.0
     size, scale = 1, 1.0
     for t in range(slots):
-        if scale < 1e-100:
+        if scale < 1e-100:  # before it underflows
             for place in range(size):
                 keys[place] /= scale
                 scale_then[_piece(tags[place])] /= scale
@@ -105,7 +105,7 @@ def _use_pieces(
                     else:
                         pop(keys, tags, size, side)
                         size -= 1
-                if (tag < 0) == (side == GREATEST):
+                if (tag < 0) == (side == GREATEST):  # charged when taken, discharged when refused
                     used[piece] += amount
         for piece in range(cheapest, dearest + 1):
             push(keys, tags, size, slope[piece] * scale, _tag(piece, length))
