@@ -111,9 +111,12 @@ def by_meaning(source: Source, channels: list[Channel], name: str) -> list[Chann
     else:
         found = _flows(source, [c for c in usable if not c.is_price], kind)
     if not found:
+        names = listing(repr(channel.name) for channel in channels)
+        doubt = (
+            f"cannot tell which of {names} is" if channels[1:] else f"{names} does not look like"
+        )
         raise source.error(
-            f"cannot tell which of {listing(repr(c.name) for c in channels)} is {name}. "
-            f"Choose with column, as in column={channels[0].name!r}."
+            f"{doubt} {name}. Choose with column, as in column={channels[0].name!r}."
         )
     if len(found) < len(channels):
         source.note(f"{name} is read from {listing(channel.name for channel in found)}.")
@@ -134,7 +137,12 @@ def _flows(source: Source, channels: list[Channel], kind: str) -> list[Channel]:
     elif any(channel.role for channel in channels):
         channels = [c for c in channels if c.role or not c.is_empty]
     roles = {channel.role for channel in channels}
-    if roles != {None}:
+    homes = [c for c in channels if not c.role and key(c.household) in ("home", "house", "haus")]
+    if kind == "load" and len(homes) == 1 and roles & {"pv", "other"} and "load" not in roles:
+        return homes
+    if kind in roles and len({c.household for c in channels if c.role}) == 1 and len(homes) == 1:
+        roles -= {None}
+    if roles != {None} and (roles != {"other"} or len(channels) > 1):
         if None in roles or (kind == "load" and "load" not in roles and "pv" in roles):
             return []  # an import is not the load of a home whose PV is metered too
         role = kind if kind in roles else _STAND_INS[kind]

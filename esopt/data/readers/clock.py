@@ -48,8 +48,12 @@ class Clock:
         wall = np.array([np.datetime64(moment.replace(tzinfo=None), "s")]).astype(np.int64)
         if (offset := moment.utcoffset()) is not None:
             return int(wall[0] - offset.total_seconds())
+        return int(self.instants(wall)[0])
+
+    def instants(self, wall: Integers) -> Integers:
+        """The instants of local times that occur just once."""
         guess = wall - (self.local(wall) - wall)
-        return int((wall - (self.local(guess) - guess))[0])
+        return np.asarray(wall - (self.local(guess) - guess))
 
     def text(self, instant: int) -> str:
         """An instant as people read it."""

@@ -11,6 +11,8 @@ from esopt.data.readers.series import Series
 from esopt.data.readers.slots import uneven_series
 from esopt.data.readers.stamps import HOUR, usual_step
 
+_METERED = ("import", "export")
+
 
 def is_counter(readings: Readings) -> bool:
     """Whether readings in kWh count up, where others would give the energy of a slot."""
@@ -22,18 +24,23 @@ def is_counter(readings: Readings) -> bool:
     values = readings.values[np.isfinite(readings.values)]
     changes = np.diff(values)
     rises, falls = changes[changes > 0], changes[changes < 0]
+    if len(values) >= 12 and len(falls) == 0 and values[0] > 100 and channel.role in _METERED:
+        return True  # a register may stand still
+    moves = np.diff(values[values != 0])
+    if (moves > 0).sum() >= max(2, 3 * (moves < 0).sum()) and np.median(values) > max(
+        100, 50 * np.median(moves[moves > 0])
+    ):
+        return True
     if len(rises) < 2 or len(falls) > len(rises) / 5:
         return False
     steady = len(falls) <= len(rises) / 20
-    if steady and np.median(values) > max(100, 20 * np.median(rises)):
-        return True
     resets = (values[1:] < values[:-1] / 2)[changes < 0].all()
     if channel.says(words.MAYBE_COUNTER) and (steady or resets):
         return True
     if len(values) >= 24 and len(rises) >= 10 and (steady or resets):
         raise readings.source.error(
-            f"{channel.name} keeps rising, as a meter's counter does. Give cumulative=true if it is "
-            "one, or cumulative=false if each value stands for its own slot."
+            f"{channel.name} keeps rising, as a meter's counter does. Give cumulative=true if it "
+            "is one, or cumulative=false if each value stands for its own slot."
         )
     return False
 

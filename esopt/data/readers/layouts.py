@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ from esopt.data.readers.words import role_of, says, without
 from esopt.errors import listing
 
 _MOST_CHANNELS = 100_000
+_NOT_ACTIVE = frozenset({"gas", "reactive", "kvarh", "kvar"})
 _ROW_NUMBERS = ("index", "row", "no", "nr", "n", "#", "id", "slot", "step", "t", "unnamed0")
 
 
@@ -55,7 +57,7 @@ def read_channels(source: Source) -> tuple[list[Channel], str]:
 def _body(source: Source, table: Table) -> _Body:
     stamps, used = row_stamps(source, table)
     numbers = [c for c in table.of_kind("number", "blank") if all(c is not u for u in used)]
-    labels = table.of_kind("text")
+    labels = [_one_spelling(column) for column in table.of_kind("text")]
     if day := day_columns(table):
         columns, seconds, marks = day
         source.note(f"Each row is a day of {len(columns)} values.")
@@ -69,23 +71,47 @@ def _body(source: Source, table: Table) -> _Body:
         labels = [replace(label, cells=label.cells[at]) for label in labels]
         return _Body(with_marks(source, stamps), values, labels)
     numbers = [c for c in numbers if not (words.key(c.name) in _ROW_NUMBERS and counts_rows(c))]
-    repeated = _repeats(stamps.wall, np.zeros(len(stamps.wall), int)) > len(stamps.wall) / 4
-    names = [c for c in numbers if _names_somebody(c) and (repeated or _is_one_code(c))]
+    names = [column for column in numbers if _holds_codes(column, stamps.wall)]
     names = names if len(names) < len(numbers) else []
     values = [column for column in numbers if all(column is not name for name in names)]
     _refuse_text_among_homes(source, values, labels, table.rows)
-    return _Body(with_marks(source, stamps), values, labels + names)
+    return _Body(with_marks(source, stamps), values, names + labels)
+
+
+def _one_spelling(label: Column) -> Column:
+    """The labels, with those that differ only in case or spacing spelt as the first of them."""
+    codes, texts = pd.factorize(label.cells)
+    first: dict[str, str] = {}
+    plain = [" ".join(normalize("NFKC", text).casefold().split()).rstrip(".") for text in texts]
+    spelt = [first.setdefault(key, text) for key, text in zip(plain, texts, strict=True)]
+    return replace(label, cells=np.array(spelt, dtype=object)[codes])
 
 
 def _names_somebody(column: Column) -> bool:
-    named = says(column.name, words.IDENTITY) and not re.search(r"\d", column.name)
-    named = named and not unit_in(column.name) and not role_of(column.name)
-    return named and all(re.fullmatch(r"[\w-]+|[\d.,]+E\+\d+", cell) for cell in set(column.cells))
+    """Whether a header is like `Customer` or `meter no`, and not like `Flat A`."""
+    rest = set(words.words(column.name)) - words.IDENTITY - {"no", "nr", "number", "code", "num"}
+    return says(column.name, words.IDENTITY) and not rest and column.kind == "number"
 
 
-def _is_one_code(column: Column) -> bool:
-    plain = words.key(column.name) in ("home", "house", "flat", "building", "apartment", "meter")
-    return len(column.cells[0]) > 5 or (not plain and len(set(column.cells)) < 50)
+def _holds_codes(column: Column, wall: Integers) -> bool:
+    """Whether a column of numbers says whose reading a row is."""
+    first = column.cells[0]
+    if not (first.isdecimal() or "E+" in first) or unit_in(column.name) or role_of(column.name):
+        return False
+    codes, distinct = pd.factorize(column.cells)
+    rows_a_stamp = len(wall) / len(np.unique(wall))
+    if (
+        rows_a_stamp > 1.3
+        and len(distinct) <= 2 * rows_a_stamp
+        and _repeats(wall, codes) < len(wall) / 50
+    ):
+        return True
+    if len(distinct) > max(len(wall) / 10, 2 * rows_a_stamp):
+        return False
+    if all(len(code) > 8 or re.fullmatch(r"0\d+", code) for code in distinct):
+        return True
+    a_home = words.key(column.name) in ("home", "house", "flat", "building", "apartment", "meter")
+    return _names_somebody(column) and (rows_a_stamp > 1.3 or not a_home)
 
 
 def _refuse_text_among_homes(
@@ -120,7 +146,7 @@ def _keys(body: _Body) -> tuple[list[Column], Cells]:
         return says(label.name, words.IDENTITY) or len(set(map(role_of, distinct))) > 1
 
     labels = [c for c in body.labels if len(set(c.cells)) > 1 and not says(c.name, words.REMARK)]
-    for label in sorted(labels, key=lambda c: (not is_sure(c), len(set(c.cells)))):
+    for label in sorted(labels, key=lambda c: (not is_sure(c), -len(set(c.cells)))):
         before, after = _repeats(wall, groups), _repeats(wall, split(label.cells))
         needed = before - after > len(wall) / 10 and len(set(label.cells)) <= len(wall) / 2
         if needed or (is_sure(label) and (not keys or role_of(label.cells[0]))):
@@ -142,8 +168,7 @@ def _channels(source: Source, body: _Body, above: list[str]) -> Iterator[Channel
         source.note(f"Series are told apart by {listing(repr(key.name) for key in keys)}.")
     units = [c for c in body.labels if says(c.name, words.UNIT) or is_unit(c.cells[0])]
     units = [column for column in units if any(unit_in(c, alone=True) for c in set(column.cells))]
-    constant = [c.cells[0] for c in body.labels if not says(c.name, words.REMARK)]
-    constant = [text for text in constant if any(set(c.cells) == {text} for c in body.labels)]
+    constant = [c.cells[0] for c in body.labels if len(set(c.cells)) == 1]
     values = [c for c in body.values if c.kind != "blank" or not _is_aside(c.name)]
     general = unit_above(above) or unit_above([source.path.stem])
     order = np.argsort(groups, kind="stable")
@@ -155,13 +180,15 @@ def _channels(source: Source, body: _Body, above: list[str]) -> Iterator[Channel
             named = parts if len(values) == 1 and parts else [*parts, column.name]
             name = " ".join(named).strip() or "unnamed"
             text = " ".join([*parts, column.name])
-            context = " ".join([text, *constant])
+            context = text if stamps.on_change else " ".join([text, *constant])
             yield Channel(
                 name=name,
                 titles=(*parts, column.name),
                 household=" ".join(filter(None, map(household_in, named))),
                 role=role_of(" ".join(parts)) or role_of(text if len(values) > 1 else context),
-                aside=_is_aside(column.name) or any(map(_is_aside, [*written, *parts])),
+                aside=_is_aside(column.name)
+                or any(unit and not unit_in(unit) for unit in written)
+                or says(text, _NOT_ACTIVE),
                 units=(_as_unit(column.name), *written, *parts, *filter(_names_unit, constant)),
                 general_unit=general,
                 cells=column.cells[at],
@@ -183,7 +210,7 @@ def _is_aside(name: str) -> bool:
     if says(name, words.PRICE) or (unit and unit.kind == "price"):
         return False
     if unit:
-        return says(name, frozenset({"gas", "capacity", "soc", "reactive"}))
+        return says(name, _NOT_ACTIVE | {"capacity", "soc"})
     return says(name, words.NOT_ENERGY | MONEY) or words.key(name) in words.SLOT | {"day"}
 
 

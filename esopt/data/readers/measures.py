@@ -96,8 +96,8 @@ def _check_unnamed_unit(series: Series, counts: bool) -> None:
         )
     if len(known) and known.mean() > 100:
         raise source.error(
-            f"{series.name} has no unit, and would average {known.mean():.4g} kW if it were in kWh. "
-            "Give unit='Wh' or unit='kWh'."
+            f"{series.name} has no unit, and would average {known.mean():.4g} kW if it were in "
+            "kWh. Give unit='Wh' or unit='kWh'."
         )
     same = "" if counts else ", which with hourly slots is the same as kW"
     source.note(f"The file names no unit; values of this size were taken as kWh{same}.")

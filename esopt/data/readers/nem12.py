@@ -1,7 +1,8 @@
 """NEM12, the interval data format of the Australian electricity market."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,21 +14,21 @@ from esopt.data.readers.stamps import Stamps
 from esopt.data.readers.units import unit_in
 
 _ROLES = {"E": "import", "B": "export"}
+_RECORDS = ("100", "200", "300", "400", "500", "900")
 
 
 @dataclass
 class _Day:
     date: str
     row: int
-    cells: list[str] = field(repr=False)
+    cells: list[str]
 
 
 def is_nem12(grid: Grid) -> bool:
-    records = [row[0] for row in grid.rows[:10]]
-    return "200" in records and "300" in records and set(records[1:]) <= set(_RECORDS)
-
-
-_RECORDS = ("100", "200", "300", "400", "500", "900")
+    return any(
+        stream[0] == "200" and day[0] == "300" and len(day) > 24 and len(day[1]) >= 8
+        for stream, day in pairwise(grid.rows[:20])
+    )
 
 
 def nem12_channels(source: Source, grid: Grid) -> list[Channel]:
@@ -42,7 +43,7 @@ def nem12_channels(source: Source, grid: Grid) -> list[Channel]:
             days[stream].append(_day(source, row, number, count))
         elif row[0] == "400" and stream and days[stream]:
             _blank_null_slots(days[stream][-1], row)
-        elif stream and row[0] not in _RECORDS:
+        elif stream and row[0] not in _RECORDS and any(row[1:]):
             raise source.error("this is not a NEM12 record. Download the file again.", number)
     source.note("The file is NEM12, whose clock is UTC+10:00 all year.")
     several = len({meter for meter, _, _ in days}) > 1

@@ -60,8 +60,8 @@ def even_edges(what: object, start: int, end: int, step: int, count: int = 1) ->
     if slots > MOST_SLOTS or slots * count > MOST_VALUES:
         first, last = np.array([start, end]).astype("datetime64[s]").astype("datetime64[D]")
         raise InputError(
-            f"{what}: {count:,} series from {first} to {last} in steps of {duration(step)} are more "
-            f"than {MOST_SLOTS:,} slots or {MOST_VALUES:,} values. Look for a wrong date, or "
+            f"{what}: {count:,} series from {first} to {last} in steps of {duration(step)} are "
+            f"more than {MOST_SLOTS:,} slots or {MOST_VALUES:,} values. Look for a wrong date, or "
             "read less."
         )
     return np.asarray(start + step * np.arange(slots + 1), dtype=np.int64)

@@ -113,6 +113,7 @@ def _found_lengths(readings: Readings, *, ends: bool) -> Integers:
         lengths = np.full(len(steps), step)
     if step == DAY:  # the days of a clock change
         lengths = np.where(abs(steps - DAY) == HOUR, steps, lengths)
+        return np.append(DAY, lengths) if ends else np.append(lengths, DAY)
     return np.append(lengths[0], lengths) if ends else np.append(lengths, lengths[-1])
 
 

@@ -21,7 +21,7 @@ _ABBREVIATIONS = {
     **{"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
 }
 _CLOCK = r"\d\d?(?:[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?| ?[ap]m)"
-_ZONE = rf"(?:UTC|GMT)? ?[+-]\d\d?(?::?\d\d)?|\(?(?:{'|'.join(_ABBREVIATIONS)})\)?"
+_ZONE = rf"(?:UTC|GMT)? ?[+-](?:[01]?\d|2[0-4])(?::?[0-5]\d)?|\(?(?:{'|'.join(_ABBREVIATIONS)})\)?"
 _DATED = r"([^:]{6,40}?)(?:[T_:]|,? +(?:- )?)"
 _STAMP = re.compile(rf"(?i)(?:{_DATED})??({_CLOCK})(?: ?uhr| h)? ?({_ZONE})?")
 _SPAN = re.compile(r"(?i) (?:-|\u2013|to|bis) |(?<=:\d\d)[-\u2013/]|(?<=\dZ)/")
@@ -123,6 +123,9 @@ def parse_stamps(source: Source, cells: Cells, rows: Integers) -> Stamps:
     codes, texts = pd.factorize(cells)
     first_rows = rows[np.unique(codes, return_index=True)[1]]
     spans = [split_span(text) for text in texts]
+    # In `00:00-00:30` the second time looks like an offset, but no zone has so many.
+    if len({text[-6:] for text in texts if text[-6:-5] == "-" and text[-3] == ":"}) > 3:
+        spans = [(text[:-6], text[-5:]) for text in texts]
     parts = [split_stamp(start) or ("", "", "") for start, _ in spans]
     dates, clocks, zones = np.array(parts, dtype=object).T
     seconds = np.array([seconds_of(clock) for clock in clocks])

@@ -49,9 +49,12 @@ def find_table(source: Source, grid: Grid) -> Table:
         source.note("Time runs across the columns, so a row in a message means a column.")
         top = next(at for at, row in enumerate(cells) if sum(map(has_date, row[:40])) > 2)
         cells, rows = cells[top:].T, np.arange(1, cells.shape[1] + 1)
-    kinds = [_usual_kind(column) for column in cells.T]
+    dated = _dated_column(cells)
+    sample = [row for row in _sample(cells, 60) if dated is not None and has_date(row[dated])]
+    kinds = [_usual_kind(column) for column in np.array(sample, dtype=object).T]
+    kinds = [kind if kind != "date" or at == dated else "text" for at, kind in enumerate(kinds)]
     if "date" not in kinds or "number" not in kinds:
-        lacking = "dates" if "date" not in kinds else "numbers beside the dates"
+        lacking = "numbers" if any(map(has_date, cells[-1])) else "dates"
         raise source.error(
             f"there is no column of {lacking}. The last row is {quoted(' | '.join(cells[-1]))}. "
             "Give each reading a row, with a stamp such as 2025-01-31 18:00 and a value."
@@ -62,6 +65,8 @@ def find_table(source: Source, grid: Grid) -> Table:
     body = cells[keep]
     columns = [Column(n, _usual_kind(c), c) for n, c in zip(names, body.T, strict=True)]
     columns = _named(source, columns, rows[keep])
+    if not any(column.kind == "date" for column in columns):
+        raise source.error("most rows have no date and time. Give each reading its stamp.")
     if top:
         source.note(f"The table starts on row {rows[top]}.")
     return Table(columns, rows[keep], [cell for cell in cells[:top].ravel() if cell])
@@ -81,26 +86,38 @@ def _kind(cell: str) -> str:
     return "number" if is_numeric(cell) else "zone" if is_zone(cell) else "text"
 
 
+def _sample(cells: Cells, size: int) -> Cells:
+    return cells[np.linspace(0, len(cells) - 1, min(len(cells), size)).astype(int)]
+
+
 def _usual_kind(cells: Cells) -> str:
-    filled = cells[cells != ""]
-    sample = filled[np.linspace(0, len(filled) - 1, min(len(filled), 25)).astype(int)]
-    counts = Counter(kind for kind in map(_kind, sample) if kind != "blank")
-    if not counts:
-        rest = (_kind(cell) for cell in set(filled) if not is_blank(cell))
-        return next(rest, "blank")
-    if counts["date"] and counts["number"] > counts["date"]:
-        return "number"  # an ID or a large reading can look like 20250131
-    # Titles and headers are text, so a few values outweigh them.
-    counts["text"] //= 3
-    if counts["date"] and (_kind(filled[-1]) == "date" or counts["date"] > counts["text"]):
-        return "date" if counts["date"] >= counts["clock"] else "clock"
-    best = max(("number", "clock", "zone", "text"), key=counts.__getitem__)
-    return best if counts[best] and (counts[best] >= counts["text"]) else "text"
+    counts = Counter(map(_kind, _sample(cells[cells != ""], 25)))
+    if counts.keys() <= {"blank"}:
+        counts = Counter(map(_kind, [cell for cell in dict.fromkeys(cells) if cell][:25]))
+    del counts["blank"]
+    return (
+        max(("date", "number", "clock", "zone", "text"), key=counts.__getitem__)
+        if counts
+        else "blank"
+    )
+
+
+def _dated_column(cells: Cells) -> int | None:
+    """The column that has a date in most rows of numbers."""
+    rows = [row for row in _sample(cells, 40) if any(map(is_numeric, row))]
+    # An ID or a large reading can look like 20250131, so such a date counts for less.
+    found = [
+        (sum(1 - cell.isdecimal() / 10 for cell in column if has_date(cell)), -at)
+        for at, column in enumerate(np.array(rows, dtype=object).T)
+        if at < 20 or at > cells.shape[1] - 20
+    ]
+    count, at = max(found, default=(0, 0))
+    return -at if count > len(rows) / 3 else None
 
 
 def _with_dates(source: Source, cells: Cells) -> Cells:
     """The cells, with dates in place of serial days, Unix times, or a year, a month and a day."""
-    if any(_usual_kind(column) == "date" for column in cells.T[:12]):
+    if _dated_column(cells) is not None:
         return cells
     for row in cells[:_TOP, :12]:
         names = [key(cell) for cell in row]
@@ -128,7 +145,7 @@ def _first_reading(cells: Cells, kinds: list[str]) -> int:
     readings = (
         at
         for at, row in enumerate(cells)
-        if has_date(row[dated]) and any(is_numeric(row[number]) for number in numbers[-3:])
+        if has_date(row[dated]) and any(is_numeric(row[number]) for number in numbers)
     )
     first = next(readings, len(cells))
     while first and has_date(cells[first - 1, dated]):
@@ -191,10 +208,7 @@ def _readings(source: Source, cells: Cells, rows: Integers, kinds: list[str], fi
 
 def _starts_like_date(text: str) -> bool:
     """A quick test that spares most cells a full one. Their faults are found when they are read."""
-    return len(text) > 9 and text[4] == text[7] == "-" and text[:4].isdigit() and text[-1] in _LAST
-
-
-_LAST = "0123456789Z"
+    return len(text) > 9 and text[4] == text[7] == "-" and text[:4].isdigit() and text[-1].isdigit()
 
 
 def _named(source: Source, columns: list[Column], rows: Integers) -> list[Column]:

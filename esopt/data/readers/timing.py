@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from esopt.data.readers.clock import Clock
 from esopt.data.readers.dates import DAY
 from esopt.data.readers.numbers import Cells, Integers
 from esopt.data.readers.options import Source
@@ -129,8 +130,20 @@ def _with_slot_numbers(source: Source, stamps: Stamps, table: Table) -> tuple[St
     seconds += minutes[0].cells.astype(np.int64) * 60 if minutes else 0
     source.note(f"{slots[0].name!r} counts {per_day} slots a day, from {numbers.min()} at 00:00.")
     lengths = None if minutes else np.full(len(numbers), DAY // per_day)
+    if source.options.timezone and lengths is not None and stamps.offsets is None:
+        offsets = _midnight_offsets(source.options.timezone, stamps.wall, seconds + lengths)
+        stamps = replace(stamps, offsets=offsets)
     stamps = replace(stamps, wall=stamps.wall + seconds, lengths=lengths, marks="start")
     return stamps, [slots[0], *minutes]
+
+
+def _midnight_offsets(zone: str, days: Integers, elapsed: Integers) -> Integers | None:
+    """The offset at each day's start, if slots are counted through a day of 23 or 25 hours."""
+    clock = Clock(zone)
+    starts, ends = clock.instants(days), clock.instants(days + DAY)
+    changes = np.unique(days[ends - starts != DAY])
+    counted = [elapsed[days == day].max() == (ends - starts)[days == day][0] for day in changes]
+    return days - starts if counted and all(counted) else None
 
 
 def _is_small_count(cell: str) -> bool:

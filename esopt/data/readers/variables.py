@@ -14,6 +14,7 @@ from esopt.data.readers.layouts import read_channels
 from esopt.data.readers.measures import to_series
 from esopt.data.readers.options import OPTION_NAMES, Options, Source, listed
 from esopt.data.readers.series import Series, added, joined
+from esopt.data.readers.units import without_unit
 from esopt.data.readers.words import key
 from esopt.errors import InputError, listing, unknown
 
@@ -137,9 +138,9 @@ def _households(source: Source, name: str) -> dict[str, Series]:
     groups: dict[str, list[Channel]] = defaultdict(list)
     for channel in chosen:
         one_home = source.options.household and len(wanted or ()) > 1
-        groups["" if one_home else channel.name if kind == "own" else channel.household] += [
-            channel
-        ]
+        groups[
+            "" if one_home else without_unit(channel.name) if kind == "own" else channel.household
+        ] += [channel]
     for label, group in groups.items():
         registers = len({c.role for c in group}) == 1 and all(c.is_register for c in group)
         summed = kind != "price" and (registers or len(wanted or ()) > 1)

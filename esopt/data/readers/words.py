@@ -28,6 +28,7 @@ ROLES = {
         "load consumption consumed usage use used demand verbrauch stromverbrauch verbruik "
         "consommation consumo forbruk forbrug forbrukning kulutus zuzycie gc cl"
     ),
+    "other": _set("grid net battery powerwall akku batterie"),
 }
 PRICE = _set("price prices preis preise prix prijs precio preco prezzo pris hinta cena rrp lmp")
 REGISTER = _set(
@@ -54,9 +55,9 @@ REMARK = _set(
 )
 UNIT = _set("unit units uom unite einheit eenheid unidad unidade enhet")
 NOT_ENERGY = (REMARK - {"estimated"}) | _set(
-    "cost costs kosten charge temperature temp temperatur voltage volt volts spannung current "
+    "cost costs kosten standing tax temperature temp temperatur voltage volt volts spannung amps "
     "frequency hz humidity irradiance kvarh kvar kvah kva varh reactive reativa postcode zip "
-    "capacity soc weekday year month week duration dst currency co2 gas water m3 % °"
+    "capacity soc weekday year month week duration dst currency co2 gas m3 % °"
 )
 TIME = _set(
     "time timestamp date datetime datum zeit zeitstempel uhrzeit hora heure tijd ts epoch unix "
@@ -73,6 +74,7 @@ _PHRASES = {
     r"(?:unit|tariff)[\W_]+rate": "price",
     r"day[\W_]+ahead": "dayahead",
     r"kilowatt[\W_]*hours?|kw[ ·*-]h\b": "kwh",
+    r"(?<![^\W_])([km])[ _-](wh?)(?![^\W_])": r"\1\2",
     r"watt[\W_]*hours?": "wh",
     r"wh ?/ ?h\b": "w",
 }
@@ -81,7 +83,7 @@ _PHRASES = {
 @lru_cache(maxsize=4096)
 def words(text: str) -> tuple[str, ...]:
     """The lower-case words and signs of a text, without accents."""
-    text = re.sub(r"([kM]Wh?)(?![a-z])", lambda unit: f" {unit[1].lower()}", text[:2000])
+    text = re.sub(r"([kM]W[hH]?)(?![a-z])", lambda unit: f" {unit[1].lower()}", text[:2000])
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
     text = unicodedata.normalize("NFKD", text.casefold().replace("ø", "o"))
     text = "".join(sign for sign in text if not unicodedata.combining(sign))
@@ -96,7 +98,7 @@ def says(text: str, vocabulary: frozenset[str]) -> bool:
 
 
 def role_of(text: str) -> str | None:
-    """Which flow a name speaks of: load, pv, import or export."""
+    """Which flow a name speaks of: load, pv, import, export or other."""
     return next((role for role, names in ROLES.items() if says(text, names)), None)
 
 
