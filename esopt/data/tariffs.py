@@ -180,8 +180,9 @@ def _date(given: object) -> date:
 
 def _in_utc(data: _Data) -> _Data:
     index = data.indexes.get("time")
-    zoned = isinstance(index, pd.DatetimeIndex) and index.tz is not None
-    return data.assign_coords(time_coordinates(index)) if zoned else data
+    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
+        return data.assign_coords(time_coordinates(index))
+    return data
 
 
 def _seconds(stamps: xr.DataArray) -> Integers:
@@ -225,7 +226,7 @@ def _adjusted(price: float | xr.DataArray, markup: float, factor: float) -> floa
 
 def _words(price: _Price, markup: float) -> str:
     if isinstance(price, Bands):
-        text = f"per kWh {price.words}"
+        text = price.words.replace(" ", " per kWh ", 1)
     elif isinstance(price, xr.DataArray):
         text = f"a price that varies from {price.min():.4g} to {price.max():.4g} per kWh"
     else:

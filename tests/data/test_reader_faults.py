@@ -23,6 +23,10 @@ FAULTS = {
     "both decimal marks": (f"t;kW\n{A};0,5\n{B};0,25\n{C};0.125", "row 4: '0.125'"),
     "a split number": (f"t,kW\n{A},1\n{B},1,5", "row 3: '5' is in column 3"),
     "a word": (f"t,kW\n{A},1\n{B},about 2\n{C},3", "row 3: 'about 2' in kW"),
+    "a stray comma": (f"t;kW\n{A};0.5\n{B};1,234\n{C};1.5", "'1,234' in kW has another"),
+    "mostly words": (f"t,ann,bo\n{A},1,error\n{B},1,error\n{C},1,0.5", "row 2: 'error' in bo"),
+    "a flat called W": (f"t,flat_v,flat_w\n{A},1,2\n{B},1,2", "'flat_w' seems to name a unit"),
+    "days or months": ("t,kWh\n01/01/2025,300\n01/02/2025,280\n01/03/2025,290", "dates='dmy'"),
     "infinity": (f"t,kW\n{A},1\n{B},inf\n{C},3", "row 3: 'inf'"),
     "a bad stamp": (f"t,kW\n{A},1\nsoon,2\n{C},3", "row 3: 'soon' is not a date"),
     "a bad first stamp": (f"t,kW\n2025-O1-12 23:00,2\n{A},1\n{B},3", "row 2: .* is not a date"),
@@ -146,7 +150,8 @@ SEEDS = [
     f"time,a,b\n{A},1.5,2\n{B},0.25,3\n{C},1,4",
     "Title\nFrom;To;Register;Volume;Unit\n26.10.2025 02:00;26.10.2025 02:00;Offtake Day;0,5;kWh\n"
     "26.10.2025 02:00;26.10.2025 03:00;Offtake Night;0,7;kWh\nTotal;;;1,2;",
-    f"entity_id,state,last_changed\ns,800.1,{A}Z\ns,800.9,{B}:07Z\ns,802,{C}Z\ns,0,2025-01-13 05:00Z",
+    "entity_id,state,last_changed\n"
+    f"s,800.1,{A}Z\ns,800.9,{B}:07Z\ns,802,{C}Z\ns,0,2025-01-13 05:00Z",
     f"id,date,{HOURS}\n1,13/01/25{',1' * 24}\n1,14/01/25{',2' * 24}",
     f"100,NEM12\n200,N,E1,E1,E1,N1,S,kWh,60,\n300,20250113{',1' * 24},A,,\n400,1,2,N\n900",
     f"MTU (CET),EUR/MWh\n{A} - {B},62.5\n{B} - {C},-3",

@@ -108,12 +108,19 @@ FORMS = {
     "row numbers": (",time,kWh", f"{{n}},{S},{{v}}"),
     "unnamed stamps": (",kWh", f"{S},{{v}}"),
     "spaces": ("date time kWh", "{s:%Y-%m-%d} {s:%H:%M} {v}"),
-    "calendar": ("Year,Month,Day,Hour,Minute,kWh", "{s.year},{s.month},{s.day},{s.hour},{s.minute},{v}"),
+    "calendar": (
+        "Year,Month,Day,Hour,Minute,kWh",
+        "{s.year},{s.month},{s.day},{s.hour},{s.minute},{v}",
+    ),
     "numbered slots": ("Settlement date,Period,kWh", "{s:%d/%m/%Y},{slot},{v}"),
     "span of the day": ("Date;Interval;kWh", "{s:%d/%m/%Y};{s:%H:%M}-{e:%H:%M};{c}"),
-    "two clocks": ("Datum;Zeit von;Zeit bis;AT001 - Verbrauch [kWh];;", "{s:%d.%m.%Y;%H:%M};{e:%H:%M};{c};;"),
+    "two clocks": (
+        "Datum;Zeit von;Zeit bis;AT001 - Verbrauch [kWh];;",
+        "{s:%d.%m.%Y;%H:%M};{e:%H:%M};{c};;",
+    ),
     "inclusive ends and costs": (
-        "Name,A HOME\nAccount Number,1234567890\n\nTYPE,DATE,START TIME,END TIME,USAGE,UNITS,COST,NOTES",
+        "Name,A HOME\nAccount Number,1234567890\n\n"
+        "TYPE,DATE,START TIME,END TIME,USAGE,UNITS,COST,NOTES",
         "Electric usage,{s:%Y-%m-%d,%H:%M},{last:%H:%M},{v},kWh,$0.12,",
     ),
     "costs in pence": (
@@ -121,7 +128,8 @@ FORMS = {
         f"{{v}}, {{price}}, 1.1, {S}, {E}",
     ),
     "a date of revision": (
-        "ESIID,USAGE_DATE,REVISION_DATE,USAGE_START_TIME,USAGE_END_TIME,USAGE_KWH,ESTIMATED_ACTUAL,KIND",
+        "ESIID,USAGE_DATE,REVISION_DATE,USAGE_START_TIME,USAGE_END_TIME,USAGE_KWH,"
+        "ESTIMATED_ACTUAL,KIND",
         "'1008901023,{s:%m/%d/%Y},01/20/2025 07:12:13,{s:%H:%M}, {e:%H:%M},{v},A,Consumption",
     ),
     "unit in a label": (
@@ -134,17 +142,21 @@ FORMS = {
         "643000000000000001;PT30M;kWh;{s:%Y-%m-%dT%H:%M:%S}Z;{c};OK",
     ),
     "an inverter": (
-        "Date/Time,Energy Produced (Wh),Energy Consumed (Wh),Exported to Grid (Wh),Imported from Grid (Wh)",
+        "Date/Time,Energy Produced (Wh),Energy Consumed (Wh),"
+        "Exported to Grid (Wh),Imported from Grid (Wh)",
         f"{S},7,{{wh}},1,2",
     ),
-    "a battery's app": ("Date time,Home (kW),Solar (kW),Battery (kW),Grid (kW)", f"{S},{{kw}},1,2,3"),
+    "a battery's app": (
+        "Date time,Home (kW),Solar (kW),Battery (kW),Grid (kW)",
+        f"{S},{{kw}},1,2,3",
+    ),
     "weather beside": ("time,kWh,outdoor_temp,humidity", f"{S},{{v}},4.5,80"),
     "both zones": ("local time,time_utc,kWh", f"{{e:%Y-%m-%d %H:%M}},{S},{{v}}"),
     "a row for each quantity": (
         "time,quantity,value,unit",
         f"{S},consumption,{{v}},kWh\n{S},voltage,230.1,V\n{S},reactive,0.2,kvarh",
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("newest_first", [False, True])

@@ -92,6 +92,11 @@ def test_a_zone_in_the_header_reads_the_stamps_and_the_option_sets_local_time(wr
     assert (data["time"].dt.hour[0], data["local_time"].dt.hour[0]) == (0, 9)
 
 
+def test_a_file_that_says_cet_may_keep_winter_time(write):
+    path = write("time (CET),kW", *rows([1, 2, 3, 4], "2025-03-30"))
+    assert load_of(path, timezone="UTC+1") == [1, 2, 3, 4]
+
+
 def test_zoned_and_plain_stamps_are_not_mixed(write):
     zoned = write("time (UTC),price", *rows([0.1, 0.2]), name="prices.csv")
     with pytest.raises(InputError, match=r"prices\.csv have a time zone.*timezone="):

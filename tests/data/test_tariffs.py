@@ -110,7 +110,10 @@ def test_bands_are_not_laid_on_utc_for_want_of_a_zone(write):
     [
         ({"buy_price": NIGHT[:1]}, "no band covers 07:00-24:00 on Mondays"),
         ({"buy_price": [{"price": 1, "season": "jan-nov"}]}, "season of 1 December"),
-        ({"buy_price": [*NIGHT, {"price": 1, "days": "sun"}]}, "1 and 3 both cover 00:00-07:00 on Sun"),
+        (
+            {"buy_price": [*NIGHT, {"price": 1, "days": "sun"}]},
+            "1 and 3 both cover 00:00-07:00 on Sun",
+        ),
         ({"buy_price": [*NIGHT, {"price": 1}]}, "2 bands for all other times"),
         ({"buy_price": [{"price": 1, "hours": "7-25"}]}, "band 1: hours must be like"),
         ({"buy_price": [{"price": 1, "days": 1}]}, "days must be like"),
@@ -124,7 +127,7 @@ def test_bands_are_not_laid_on_utc_for_want_of_a_zone(write):
         ({"demand_charge": -1}, "at least 0"),
         ({"holidays": ["Christmas"]}, "a holiday must be a date"),
     ],
-)  # fmt: skip
+)
 def test_a_faulty_tariff(table, message):
     with pytest.raises(InputError, match=message):
         Tariff.from_mapping(table)
@@ -133,6 +136,6 @@ def test_a_faulty_tariff(table, message):
 def test_a_tariff_in_words():
     tariff = pickle.loads(pickle.dumps(Tariff(buy_price=NIGHT, sell_price=0.05, demand_charge=10)))
     assert str(tariff) == (
-        "Imports cost per kWh 0.1 at 00:00-07:00; 0.3 at all other times. Exports earn 0.05 per "
+        "Imports cost 0.1 per kWh at 00:00-07:00; 0.3 at all other times. Exports earn 0.05 per "
         "kWh. Each month's highest import costs 10 per kW. Hours are in local time."
     )

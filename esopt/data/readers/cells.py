@@ -16,7 +16,7 @@ from esopt.data.readers.stamps import has_date
 from esopt.errors import InputError, listing, unknown
 
 MOST_BYTES = 256 * 2**20
-MOST_UNPACKED_BYTES = 2**30
+MOST_UNPACKED_BYTES = 512 * 2**20
 MOST_CELLS = 50_000_000
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -94,7 +94,7 @@ def _decode(source: Source, content: bytes) -> str:
 
 
 def _text(source: Source, text: str) -> Grid:
-    if re.match(r'\s*(<[?!a-zA-Z]|\{\s*"|\[\s*[\[{])', text[:200]) and not text.startswith("<s"):
+    if re.match(r'\s*(<(?i:[?!]|html|table|head|feed)|\{\s*"|\[\s*[\[{])', text[:200]):
         raise source.error(f"this is HTML, XML or JSON, not a table. {_SAVE}")
     separator = _separator(text)
     _limit_cells(source, text.count(separator) + max(text.count("\n"), text.count("\r")))

@@ -88,11 +88,13 @@ def to_instants(source: Source, stamps: Stamps, step: int) -> tuple[Integers, Cl
         instants = stamps.wall - stamps.offsets
         order = np.argsort(instants)
         return instants, Clock(given, instants[order], stamps.offsets[order])
-    name = stamps.zone or given
+    # A file that says CET may keep winter time all year, which a fixed offset says.
+    fixed = given is not None and zone(given).utcoffset(None) is not None and given != "UTC"
+    name = given if fixed and "/" in (stamps.zone or "") else stamps.zone or given
     if name is None:
         source.note("The stamps have no time zone, and stay as they are.")
         return stamps.wall, Clock()
-    source.note(f"The stamps are in {name}{', as the file says' if stamps.zone else ''}.")
+    source.note(f"The stamps are in {name}{', as the file says' if name == stamps.zone else ''}.")
     instants = _localise(stamps.wall, name)
     if stamps.marks == "end":
         # Some meters write the end of a slot on the clock that was in force at its start.

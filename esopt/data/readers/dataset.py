@@ -53,7 +53,8 @@ def read(
     variables = _variables(series, Path(folder), shared)
     labels, rows = match_households(variables)
     axis = _axis(variables, step_hours, start, end, shared.get("timezone"))
-    arrays, faults = {}, []
+    arrays = {}
+    faults: list[str] = []
     for variable in variables:
         own = rows[variable.name]
         values, attributes = _values(variable, own or [*variable.series.values()], axis, faults)
@@ -69,7 +70,8 @@ def read(
 def _variables(series: dict[str, Any], folder: Path, shared: Mapping[str, Any]) -> list[Variable]:
     if not series:
         raise InputError("there is nothing to read. Name a series, as in load='load.csv'.")
-    variables, faults = [], []
+    variables = []
+    faults: list[str] = []
     for name, given in series.items():
         try:
             if name in ("time", "local_time"):

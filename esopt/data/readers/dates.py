@@ -89,7 +89,7 @@ def parse_dates(source: Source, texts: Cells, rows: Integers) -> Integers:
             f"{', or the option dates' if source.options.dates else ''}.",
             rows[np.argmax(codes == code)],
         )
-    order = _choose(source, valid, distinct[0], rows[0])
+    order = _choose(source, valid, distinct[0], rows[0], len(texts) > len(distinct))
     if order in _ORDERS:
         source.note(f"Dates have the {_ORDERS[order]}.")
     return np.asarray(valid[order][codes] * DAY, dtype=np.int64)
@@ -103,15 +103,19 @@ def _day(spelt: Spellings, order: str) -> float:
     return (day - date(1970, 1, 1)).days if 1900 <= day.year < 2200 else np.nan
 
 
-def _choose(source: Source, valid: dict[str, Cells], example: str, row: int) -> str:
+def _choose(source: Source, valid: dict[str, Cells], example: str, row: int, timed: bool) -> str:
     first = next(iter(valid))
     if all(np.array_equal(days, valid[first]) for days in valid.values()):
         return first
-    running = [o for o, days in valid.items() if (np.diff(np.unique(days)) == 1).any()]
-    if len(running) == 1 and np.median(np.diff(np.unique(valid[running[0]]))) == 1:
-        return running[0]  # any other order leaves a month between each day and the next
     if "." in example and "dmy" in valid:
         return "dmy"
+    # Bare dates from 01/01 to 01/12 may well be a year of monthly readings.
+    monthly = not timed and any(
+        (pd.to_datetime(d, unit="D").day == 1).all() for d in valid.values()
+    )
+    running = [o for o, days in valid.items() if (np.diff(np.unique(days)) == 1).any()]
+    if not monthly and len(running) == 1 and np.median(np.diff(np.unique(valid[running[0]]))) == 1:
+        return running[0]  # any other order leaves a month between each day and the next
     choices = [f"dates={o!r} for {np.datetime64(int(days[0]), 'D')}" for o, days in valid.items()]
     raise source.error(
         f"{quoted(example)} may have the day or the month first. Give {' or '.join(choices)}.", row

@@ -166,11 +166,13 @@ def _channels(source: Source, body: _Body, above: list[str]) -> Iterator[Channel
         raise source.error(f"the file has over {_MOST_CHANNELS:,} series. Split it.")
     if keys:
         source.note(f"Series are told apart by {listing(repr(key.name) for key in keys)}.")
+    if unused := [c.name for c in body.labels if all(c.name != key.name for key in keys)]:
+        source.note(f"Columns that hold no readings: {listing(map(repr, unused))}.")
     units = [c for c in body.labels if says(c.name, words.UNIT) or is_unit(c.cells[0])]
     units = [column for column in units if any(unit_in(c, alone=True) for c in set(column.cells))]
     constant = [c.cells[0] for c in body.labels if len(set(c.cells)) == 1]
     values = [c for c in body.values if c.kind != "blank" or not _is_aside(c.name)]
-    general = unit_above(above) or unit_above([source.path.stem])
+    general = unit_above(above) or unit_above([source.path.name])
     order = np.argsort(groups, kind="stable")
     for at in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
         parts = [key.cells[at[0]] for key in keys]

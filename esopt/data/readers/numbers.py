@@ -98,7 +98,20 @@ def parse_numbers(
         if not abs(values[code]) <= 1e15 or len(units) > 1:
             fault = "is not a number like the others. Correct it, or empty the cell and give a fill"
             raise source.error(f"{quoted(text)} in {name} {fault}.", rows[np.argmax(codes == code)])
+    if not source.options.decimal:
+        _refuse_stray_marks(source, name, texts, values, mark)
     return values[codes], "".join(units)
+
+
+def _refuse_stray_marks(source: Source, name: str, texts: Cells, values: Floats, mark: str) -> None:
+    """Among 0.8 and 1.5, `1,234` is more likely a slip than a thousand times as much."""
+    form = re.compile(rf"-?\d{{1,3}}[{',' if mark == '.' else '.'}]\d{{3}}")
+    grouped = np.array([form.fullmatch(text) is not None for text in texts])
+    if grouped.any() and 0 < np.nan_to_num(np.abs(values[~grouped])).max(initial=0) < 50:
+        raise source.error(
+            f"{quoted(texts[np.argmax(grouped)])} in {name} has another decimal mark than the "
+            f"rest. Correct it, or give decimal={mark!r} if it is thousands."
+        )
 
 
 def _number(text: str, mark: str) -> tuple[float, str]:

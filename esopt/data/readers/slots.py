@@ -25,7 +25,9 @@ def steadied(readings: Readings) -> tuple[Readings, bool]:
             readings.source.note("Stamps that are seconds off their slot were moved onto it.")
             return replace(readings, instants=nearest), True
         return readings, True
-    return readings, _share_on(readings.instants, step) > 0.9 or _runs(readings.instants).all()
+    return readings, _share_on(readings.instants, step) > 0.9 or bool(
+        _runs(readings.instants).all()
+    )
 
 
 def _share_on(instants: Integers, step: int) -> float:
@@ -59,7 +61,8 @@ def slot_series(readings: Readings, is_energy: bool, units: str | None) -> Serie
         raise readings.error(np.argmax(astray), f"is off the step of {usual}. Correct its stamp.")
     if lengths.max() != step:
         source.note(f"Slots differ in length, and were cut into slots of {duration(step)}.")
-    edges = np.union1d(starts, starts + lengths)
+    ends = starts + lengths
+    edges = np.sort(np.concatenate([starts, ends[ends != np.append(starts[1:], starts[0])]]))
     values = np.full(len(edges) - 1, np.nan)
     values[np.searchsorted(edges, starts)] = readings.values * (HOUR / lengths if is_energy else 1)
     return Series(source, readings.channel.name, units, edges, values, step, readings.clock)

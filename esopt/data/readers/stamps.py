@@ -162,7 +162,8 @@ def from_count(cell: str) -> str:
 
 def usual_step(seconds: Integers) -> int:
     """The commonest distance between stamps, to the minute if it is that long. 0 for one stamp."""
-    steps = np.diff(np.unique(seconds))
+    steps = np.diff(np.sort(seconds))
+    steps = steps[steps > 0]
     if len(steps) == 0:
         return 0
     steps = np.where(steps >= 55, (steps + 30) // 60 * 60, steps)

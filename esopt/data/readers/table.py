@@ -87,11 +87,14 @@ def _kind(cell: str) -> str:
 
 
 def _sample(cells: Cells, size: int) -> Cells:
-    return cells[np.linspace(0, len(cells) - 1, min(len(cells), size)).astype(int)]
+    return cells.take(np.linspace(0, len(cells) - 1, min(len(cells), size)).astype(int), axis=0)
 
 
 def _usual_kind(cells: Cells) -> str:
-    counts = Counter(map(_kind, _sample(cells[cells != ""], 25)))
+    sample = _sample(cells[cells != ""], 25)
+    counts = Counter(map(_kind, sample))
+    if counts["text"] and any(is_numeric(cell) and not cell.isdecimal() for cell in sample):
+        del counts["text"]  # readings with words among them, which must not pass for labels
     if counts.keys() <= {"blank"}:
         counts = Counter(map(_kind, [cell for cell in dict.fromkeys(cells) if cell][:25]))
     del counts["blank"]

@@ -11,6 +11,7 @@ _POWER = {"w": 1e-3, "watt": 1e-3, "watts": 1e-3, "kw": 1.0, "kilowatts": 1.0, "
 _CENTS = frozenset(("ct", "cts", "cent", "cents", "pence", "ore", "rp", "snt", "¢", "eurocent"))
 _CODES = "eur euro usd gbp aud cad nzd chf sek nok dkk pln czk huf jpy cny hkd inr kr € $ £ ¥ money"
 MONEY = frozenset(_CODES.split()) | _CENTS
+_MASSES = frozenset(("kg", "co2", "co2e", "gco2", "gco2e", "gco2eq", "kgco2", "tco2", "lb"))
 _UNIT_WORDS = frozenset({*_ENERGY, *_POWER, *MONEY, "per"})
 
 
@@ -26,6 +27,8 @@ class Unit:
 def unit_in(text: str, *, alone: bool = False) -> Unit | None:
     """The one unit that a text names. `alone` says that the text is meant to be a unit."""
     found = words(text)
+    if not _MASSES.isdisjoint(found) or ("g", "/") in pairwise(found):
+        return None
     energy = {word for word in found if word in _ENERGY}
     per = any(a in ("/", "per") and b in _ENERGY for a, b in pairwise(found))
     priced = says(text, PRICE)

@@ -135,6 +135,7 @@ def _households(source: Source, name: str) -> dict[str, Series]:
     wanted = source.options.column
     chosen = by_column(source, channels, wanted) if wanted else by_meaning(source, channels, name)
     kind = kind_of(name)
+    _refuse_patchy_units(source, chosen)
     groups: dict[str, list[Channel]] = defaultdict(list)
     for channel in chosen:
         one_home = source.options.household and len(wanted or ()) > 1
@@ -155,6 +156,17 @@ def _households(source: Source, name: str) -> dict[str, Series]:
         label: added([to_series(source, channel, kind, mark) for channel in group])
         for label, group in groups.items()
     }
+
+
+def _refuse_patchy_units(source: Source, channels: list[Channel]) -> None:
+    """`flat_w` among `flat_u` and `flat_v` is not in watts, or else they are too."""
+    bare = [channel for channel in channels if not channel.unit and not channel.general_unit]
+    scaled = [channel for channel in channels if channel.unit and channel.unit.scale != 1]
+    if bare and scaled and not source.options.unit:
+        raise source.error(
+            f"{scaled[0].name!r} seems to name a unit, and {bare[0].name!r} does not. Give the "
+            "unit of all, or choose with column."
+        )
 
 
 def _only(source: Source, found: dict[str, Series]) -> Series:
