@@ -105,6 +105,13 @@ FORMS = {
         "Report\nFrom,2025-01-13\nTo,2025-01-14\nSize,5 kW\n\nMeter,Date,Time,Active (kW),State",
         "0001234,{e:%Y/%m/%d},{e:%H:%M},{kw},Real",
     ),
+    "bare clocks": ("Date,Time,kWh", "{s:%Y%m%d},{s:%H%M},{v}"),
+    "dotted clocks": ("Dato;Tid;kWh", "{s:%d-%m-%Y};{s:%H.%M};{c}"),
+    "midnight on the old date": ("Date,Time,kWh", "{s:%Y-%m-%d},{e:%H:%M},{v}"),
+    "the span of the download": (
+        "PRM;Date de début;Date de fin;Unité;Horodate;Valeur",
+        f"12345678901234;2025-01-13;2025-01-15;W;{E};{{w}}",
+    ),
     "row numbers": (",time,kWh", f"{{n}},{S},{{v}}"),
     "unnamed stamps": (",kWh", f"{S},{{v}}"),
     "spaces": ("date time kWh", "{s:%Y-%m-%d} {s:%H:%M} {v}"),
@@ -177,6 +184,7 @@ PRICES = {
     "cents": ("time;Preis in ct/kWh", f"{S};{{price}}"),
     "øre": ("time,Pris (øre/kWh)", f"{S},{{price}}"),
     "no unit": ("time,value", f"{S},{{v}}"),
+    "a rate": ("time,load,import_rate", f"{S},3,{{v}}"),
     "signs": ("time;price", f"{S};{{c}} €"),
     "beside a load": ("time,load_kw,price", f"{S},3,{{v}}"),
     "beside an export price": ("time,export_price,import_price", f"{S},0.05,{{v}}"),
@@ -262,6 +270,17 @@ def test_counters_of_two_tariffs_are_added(write):
     data = read(load=path, pv=path)
     assert_same(data["load"], factor=4)
     np.testing.assert_array_equal(data["pv"], 0)
+
+
+def test_a_date_that_is_written_once_a_day(write):
+    rows = [r if ",00:00," in r else r[10:] for r in lines("{s:%Y-%m-%d},{s:%H:%M},{v}")]
+    assert_same(read(load=write("Date,Time,kWh", *rows))["load"])
+
+
+def test_hours_as_spans(write):
+    path = write("Date,Hours,EUR/MWh", "13-01-2025,22 - 23,50", "13-01-2025,23 - 00,70")
+    price = read(buy_price=path)["buy_price"]
+    assert (price.values.tolist(), price["time"].dt.hour[0]) == (pytest.approx([0.05, 0.07]), 22)
 
 
 def test_two_header_rows(write):

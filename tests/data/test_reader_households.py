@@ -32,6 +32,11 @@ def test_households_are_matched_by_name(table):
     assert data["load"].attrs["units"] == "kW"
 
 
+def test_numbered_flows_in_one_file(table):
+    path = table("all.csv", load1=1, load2=2, pv2=4, pv1=3)
+    assert first(read(load=path, pv=path)["pv"]) == {"1": 3, "2": 4}
+
+
 def test_prices_for_other_households_are_refused(table):
     with pytest.raises(InputError, match="only buy_price has c; only load has b"):
         read(load=table("load.csv", a=1, b=5), buy_price=table("prices.csv", a=0.1, c=0.3))

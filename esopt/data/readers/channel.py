@@ -12,6 +12,7 @@ from esopt.data.readers.words import key, role_of, says, without
 from esopt.errors import listing, unknown
 
 _STAND_INS = {"load": "import", "pv": "export"}
+_RATES = ("rate", "tariff", "tarif", "tarief")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,10 @@ class Channel:
 
     @property
     def is_price(self) -> bool:
-        return self.unit.kind == "price" if self.unit else self.says(words.PRICE)
+        if self.unit:
+            return self.unit.kind == "price"
+        rest = key(without(self.titles[-1], words.FLOW))
+        return self.says(words.PRICE) or rest in _RATES or key(self.name) in ("buy", "sell")
 
     @property
     def is_register(self) -> bool:
@@ -57,6 +61,7 @@ def household_in(name: str) -> str:
     """The part of a name that says whose it is: `home_1` in `home_1_load (kWh)`."""
     name = without_unit(name)
     if says(name, words.FLOW | words.PRICE):
+        name = re.sub(r"([^\W\d_]+)(?=\d)", lambda m: "" if key(m[0]) in words.FLOW else m[0], name)
         return without(
             name, words.FLOW | words.PRICE | words.GENERIC | words.REGISTER | words.TOTAL
         )
@@ -125,7 +130,7 @@ def by_meaning(source: Source, channels: list[Channel], name: str) -> list[Chann
 
 def _prices(channels: list[Channel], role: str | None) -> list[Channel]:
     prices = [channel for channel in channels if channel.is_price]
-    prices = prices or [channel for channel in channels if not channel.unit]
+    prices = prices or [c for c in channels if not c.unit and c.role not in ("load", "pv")]
     sided = [channel for channel in prices if channel.role == role]
     neutral = [c for c in prices if role is None or c.role not in ("import", "export")]
     return sided or neutral

@@ -18,7 +18,7 @@ from esopt.data.readers.measures import PRICE_UNITS, to_series
 from esopt.data.readers.options import Options, Source
 from esopt.data.readers.series import Series, duration, even_edges
 from esopt.data.readers.stamps import HOUR
-from esopt.data.readers.units import unit_in
+from esopt.data.readers.units import MONEY, unit_in
 from esopt.errors import listing
 
 
@@ -101,7 +101,8 @@ def _is_price(source: Source, channel: Channel, channels: list[Channel]) -> bool
         return False
     if unit := given or channel.unit or unit_in(channel.general_unit, alone=True):
         return unit.kind == "price"
-    return channel.role not in ("load", "pv") and words.says(source.path.stem, words.PRICE)
+    priced = words.says(source.path.stem, words.PRICE) or channel.says(MONEY)
+    return priced and channel.role not in ("load", "pv")
 
 
 def _for_kind(source: Source, kind: str, kinds: list[str]) -> Source:

@@ -12,11 +12,12 @@ import pandas as pd
 from esopt.data.readers import words
 from esopt.data.readers.cells import read_grid
 from esopt.data.readers.channel import Channel, household_in
+from esopt.data.readers.columns import Column, counts_rows
 from esopt.data.readers.nem12 import is_nem12, nem12_channels
 from esopt.data.readers.numbers import Cells, Integers, decimal_mark
 from esopt.data.readers.options import Source
 from esopt.data.readers.stamps import Stamps
-from esopt.data.readers.table import Column, Table, counts_rows, find_table
+from esopt.data.readers.table import Table, find_table
 from esopt.data.readers.timing import day_columns, row_stamps, with_marks
 from esopt.data.readers.units import MONEY, is_unit, unit_above, unit_in
 from esopt.data.readers.words import role_of, says, without

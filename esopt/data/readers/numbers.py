@@ -71,8 +71,11 @@ def decimal_mark(source: Source, columns: list[Cells], separator: str | None) ->
     doubt = re.search(r"(?m)^.*\d([.,])\d{3}(?![\deE]).*$", text)
     if doubt is None:
         return "."
-    if doubt[1] == "." and separator != ";" and not re.search(r"(?m),|^[1-9]\d*$", text):
-        return "."
+    # Where thousands are grouped, the smaller numbers have no mark.
+    usual, other = ",." if separator == ";" else ".,"
+    if doubt[1] == usual and other not in text and not re.search(r"(?m)^-?[1-9]\d*$", text):
+        source.note(f"Every number is like {doubt[0]}, whose mark was taken as a decimal one.")
+        return usual
     raise source.error(
         f"{quoted(doubt[0])} may have a decimal mark or a thousands separator, and no other number "
         "shows which. Give the decimal mark: decimal='.' or decimal=','."

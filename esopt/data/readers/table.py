@@ -1,15 +1,16 @@
-"""Find the table among a file's rows: its header, its body, and what each column holds."""
+"""Find the table among a file's rows: its header and its body."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from esopt.data.readers.cells import Grid
-from esopt.data.readers.numbers import Cells, Integers, is_blank, is_numeric
+from esopt.data.readers.columns import Column, column_of, counts_rows, sample_of, usual_kind
+from esopt.data.readers.numbers import Cells, Integers, is_numeric
 from esopt.data.readers.options import Source, quoted
-from esopt.data.readers.stamps import from_count, has_date, is_zone, parts_of
+from esopt.data.readers.stamps import from_count, has_date, parts_of
 from esopt.data.readers.units import is_unit
 from esopt.data.readers.words import END, START, SUMMARY, TIME, key, says
 from esopt.errors import listing
@@ -20,15 +21,6 @@ _CALENDAR = (
     {"month", "monat", "mois", "mes", "maand"},
     {"day", "tag", "jour", "dia", "dag"},
 )
-
-
-@dataclass(frozen=True)
-class Column:
-    """`kind` is date, clock, zone, number, text or blank."""
-
-    name: str
-    kind: str
-    cells: Cells
 
 
 @dataclass(frozen=True)
@@ -50,8 +42,8 @@ def find_table(source: Source, grid: Grid) -> Table:
         top = next(at for at, row in enumerate(cells) if sum(map(has_date, row[:40])) > 2)
         cells, rows = cells[top:].T, np.arange(1, cells.shape[1] + 1)
     dated = _dated_column(cells)
-    sample = [row for row in _sample(cells, 60) if dated is not None and has_date(row[dated])]
-    kinds = [_usual_kind(column) for column in np.array(sample, dtype=object).T]
+    sample = [row for row in sample_of(cells, 60) if dated is not None and has_date(row[dated])]
+    kinds = [usual_kind(column) for column in np.array(sample, dtype=object).T]
     kinds = [kind if kind != "date" or at == dated else "text" for at, kind in enumerate(kinds)]
     if "date" not in kinds or "number" not in kinds:
         lacking = "numbers" if any(map(has_date, cells[-1])) else "dates"
@@ -63,7 +55,7 @@ def find_table(source: Source, grid: Grid) -> Table:
     names, top = _header(source, cells[:first], rows, kinds)
     keep = first + np.flatnonzero(_readings(source, cells, rows, kinds, first))
     body = cells[keep]
-    columns = [Column(n, _usual_kind(c), c) for n, c in zip(names, body.T, strict=True)]
+    columns = [column_of(n, c) for n, c in zip(names, body.T, strict=True)]
     columns = _named(source, columns, rows[keep])
     if not any(column.kind == "date" for column in columns):
         raise source.error("most rows have no date and time. Give each reading its stamp.")
@@ -77,37 +69,9 @@ def _padded(rows: list[list[str]]) -> Cells:
     return np.array([row + [""] * (width - len(row)) for row in rows], dtype=object)
 
 
-def _kind(cell: str) -> str:
-    if is_blank(cell):
-        return "blank"
-    day, clock, _ = parts_of(cell)
-    if day or clock:
-        return "date" if day else "clock"
-    return "number" if is_numeric(cell) else "zone" if is_zone(cell) else "text"
-
-
-def _sample(cells: Cells, size: int) -> Cells:
-    return cells.take(np.linspace(0, len(cells) - 1, min(len(cells), size)).astype(int), axis=0)
-
-
-def _usual_kind(cells: Cells) -> str:
-    sample = _sample(cells[cells != ""], 25)
-    counts = Counter(map(_kind, sample))
-    if counts["text"] and any(is_numeric(cell) and not cell.isdecimal() for cell in sample):
-        del counts["text"]  # readings with words among them, which must not pass for labels
-    if counts.keys() <= {"blank"}:
-        counts = Counter(map(_kind, [cell for cell in dict.fromkeys(cells) if cell][:25]))
-    del counts["blank"]
-    return (
-        max(("date", "number", "clock", "zone", "text"), key=counts.__getitem__)
-        if counts
-        else "blank"
-    )
-
-
 def _dated_column(cells: Cells) -> int | None:
     """The column that has a date in most rows of numbers."""
-    rows = [row for row in _sample(cells, 40) if any(map(is_numeric, row))]
+    rows = [row for row in sample_of(cells, 40) if any(map(is_numeric, row))]
     # An ID or a large reading can look like 20250131, so such a date counts for less.
     found = [
         (sum(1 - cell.isdecimal() / 10 for cell in column if has_date(cell)), -at)
@@ -122,6 +86,11 @@ def _with_dates(source: Source, cells: Cells) -> Cells:
     """The cells, with dates in place of serial days, Unix times, or a year, a month and a day."""
     if _dated_column(cells) is not None:
         return cells
+    for column, beside in pairwise(cells.T[:12]):
+        if usual_kind(beside) == "clock" and any(map(has_date, column[:_TOP])):
+            for at in np.flatnonzero((column == "") & (beside != "")):  # written once a day
+                column[at] = column[at - 1] if at else ""
+            return cells
     for row in cells[:_TOP, :12]:
         names = [key(cell) for cell in row]
         at = [names.index(name) for unit in _CALENDAR for name in names if name in unit]
@@ -229,10 +198,3 @@ def _named(source: Source, columns: list[Column], rows: Integers) -> list[Column
                 rows[at],
             )
     return [column for column in columns if column.name or column.kind not in ("number", "blank")]
-
-
-def counts_rows(column: Column) -> bool:
-    first = column.cells[0]
-    if not (first.isdecimal() and len(first) < 10):
-        return False
-    return all(cell == str(number) for number, cell in enumerate(column.cells, int(first)))

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from esopt.data.readers.clock import Clock
+from esopt.data.readers.columns import Column
 from esopt.data.readers.dates import DAY
 from esopt.data.readers.numbers import Cells, Integers
-from esopt.data.readers.options import Source
+from esopt.data.readers.options import Source, quoted
 from esopt.data.readers.stamps import (
     HOUR,
     Stamps,
@@ -18,8 +19,8 @@ from esopt.data.readers.stamps import (
     split_span,
     usual_step,
 )
-from esopt.data.readers.table import Column, Table
-from esopt.data.readers.words import END, SLOT, START, key, says, words
+from esopt.data.readers.table import Table
+from esopt.data.readers.words import END, SLOT, START, TIME, key, says, words
 
 _PER_DAY = (24, 48, 96, 144, 288)
 _ZONES = {
@@ -34,14 +35,22 @@ _ZONES = {
 def row_stamps(source: Source, table: Table) -> tuple[Stamps, list[Column]]:
     """The stamp of each row, and the columns of numbers that went into it."""
     moments = _moments(table)
-    moments.sort(key=lambda m: (says(m[0], END) and not says(m[0], START), not says(m[0], START)))
-    if not says(moments[0][0], START):  # the finest column, and then one that is free of doubt
-        moments.sort(key=lambda m: (-round(np.log(len(set(m[1])))), not _is_absolute(*m)))
+    if len(moments) > 1:  # a column with few dates is of the download or the billing period
+        counts = [len(set(cells)) for _, cells in moments]
+        moments = [m for m, count in zip(moments, counts, strict=True) if count > max(counts) / 2]
+    moments.sort(
+        key=lambda m: (
+            says(m[0], END) > says(m[0], START),
+            not _is_absolute(*m),
+            not says(m[0], START),
+        )
+    )
     name, cells = moments[0]
     stamps = parse_stamps(source, cells, table.rows)
     stamps = replace(stamps, zone=_zone(name, table.above), on_change=key(name) == "lastchanged")
     if len(moments) > 1 and stamps.lengths is None:
-        stamps = _with_ends(source, stamps, name, *moments[1])
+        ends = [moment for moment in moments[1:] if says(moment[0], END)]
+        stamps = _with_ends(source, stamps, name, *(ends or moments[1:])[0])
     if stamps.marks is None and says(name, START) != says(name, END):
         stamps = replace(stamps, marks="start" if says(name, START) else "end")
     return _with_slot_numbers(source, stamps, table)
@@ -98,8 +107,6 @@ def _with_ends(source: Source, stamps: Stamps, name: str, other_name: str, cells
     named = says(name, START) and says(other_name, END)
     if (cells == "").any() or (not named and "utc" in words(f"{name} {other_name}")):
         return stamps
-    if not named and len(set(cells)) < len(set(stamps.wall)) / 2:
-        return stamps
     other = parse_stamps(source, cells, stamps.rows)
     lengths = other.wall - stamps.wall
     if stamps.offsets is not None and other.offsets is not None:
@@ -115,7 +122,13 @@ def _with_slot_numbers(source: Source, stamps: Stamps, table: Table) -> tuple[St
     """Add a column that counts the hours or the slots of a day to stamps that are only dates."""
     whole = [c for c in table.of_kind("number") if all(map(_is_small_count, c.cells))]
     slots = [column for column in whole if says(column.name, SLOT)]
-    if (stamps.wall % DAY).any() or not slots:
+    if (stamps.wall % DAY).any():
+        return stamps, []
+    if not slots:
+        for column in table.of_kind("number", "text"):
+            if key(column.name) in TIME | SLOT and len(set(column.cells)) > 1:
+                message = f"{quoted(column.cells[-1])} is no time of day. Write it like 18:30."
+                raise source.error(message, table.rows[-1])
         return stamps, []
     numbers = slots[0].cells.astype(np.int64)
     minutes = [column for column in whole if key(column.name) in ("minute", "minutes", "min")][:1]
@@ -173,14 +186,25 @@ def day_columns(table: Table) -> tuple[list[Column], Integers, str] | None:
     return None
 
 
+def _midnight_closes_its_date(wall: Integers, step: int) -> bool:
+    """Whether each 00:00 stands next to the last slot of the same date, and so means 24:00."""
+    wall = np.pad(wall[np.diff(wall, prepend=wall[0] - 1) != 0], 1, constant_values=1)
+    at = np.flatnonzero(wall % DAY == 0)
+    last = wall[at] + DAY - step
+    return bool(len(at) and ((wall[at - 1] == last).all() or (wall[at + 1] == last).all()))
+
+
 def with_marks(source: Source, stamps: Stamps) -> Stamps:
     """Settle whether stamps start or end their slots, which whole days show."""
     given = source.options.stamp
     if stamps.lengths is not None:
         return stamps  # the file gives both ends
+    step = usual_step(stamps.wall)
+    if 0 < step <= 2 * HOUR and _midnight_closes_its_date(stamps.wall, step):
+        stamps = replace(stamps, wall=stamps.wall + DAY * (stamps.wall % DAY == 0), marks="end")
     if given or stamps.marks:
         return replace(stamps, marks=given or stamps.marks)
-    step, first, last = usual_step(stamps.wall), stamps.wall.min(), stamps.wall.max()
+    first, last = stamps.wall.min(), stamps.wall.max()
     if step and step <= 2 * HOUR and (first + 1) % step in (0, step - 59) and step > 60:
         closed = stamps.wall + (-first) % step  # 00:29:59 closes its slot
         return replace(stamps, wall=closed, marks="end")

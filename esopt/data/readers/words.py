@@ -65,7 +65,7 @@ TIME = _set(
 )
 START = _set("start starts starting begin beginning from von ab debut inicio van fra desde beginn")
 END = _set("end ends ending until to bis ende fin fim tot til till hasta eind horodate")
-SLOT = _set("hour hr he hora heure ora stunde uur period periodo interval slot time")
+SLOT = _set("hour hours hr he hora heure ora stunde uur period periodo interval slot time")
 
 _PHRASES = {
     r"feed[\W_]*in|to[\W_]+grid": "feedin",
@@ -75,6 +75,7 @@ _PHRASES = {
     r"day[\W_]+ahead": "dayahead",
     r"kilowatt[\W_]*hours?|kw[ ·*-]h\b": "kwh",
     r"(?<![^\W_])([km])[ _-](wh?)(?![^\W_])": r"\1\2",
+    r"mwhe\b": "mwh",
     r"watt[\W_]*hours?": "wh",
     r"wh ?/ ?h\b": "w",
 }
@@ -117,7 +118,7 @@ def without(text: str, vocabulary: frozenset[str]) -> str:
     if rest == text:
         return text
     rest = re.sub(r"[(\[][\W_]*[)\]]", "", rest)
-    return re.sub(r"([ _-])[ _-]+", r"\1", rest).strip(" _-.,:/")
+    return re.sub(r"([ _-])[ _-]+", r"\1", rest).strip(" \xa0_-.,:/")
 
 
 FLOW = frozenset().union(*ROLES.values())
