@@ -20,6 +20,7 @@ FAULTS = {
     "kW or kWh": (f"t,a\n{A},1\n2025-01-13 00:30,1", "unit='kWh'.*unit='kW'"),
     "Wh or kWh": (f"t,a\n{A},450\n{B},380", "unit='Wh'"),
     "thousands or decimals": (f"t;Wh\n{A};1.234\n{B};876", "'1.234'.*decimal="),
+    "thousands among commas": (f"t,Wh\n{A},1.234\n{B},876", "'1.234'.*decimal="),
     "both decimal marks": (f"t;kW\n{A};0,5\n{B};0,25\n{C};0.125", "row 4: '0.125'"),
     "a split number": (f"t,kW\n{A},1\n{B},1,5", "row 3: '5' is in column 3"),
     "a word": (f"t,kW\n{A},1\n{B},about 2\n{C},3", "row 3: 'about 2' in kW"),

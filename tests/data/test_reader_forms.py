@@ -245,7 +245,7 @@ def test_a_row_for_each_household(write):
 
 
 @pytest.mark.parametrize("name", ["household", "LCLid", "whatever"])
-@pytest.mark.parametrize("homes", [("MAC1", "MAC2"), ("101", "102")])
+@pytest.mark.parametrize("homes", [("MAC1", "MAC2"), ("101", "102"), ("17", "annex")])
 def test_a_long_table_of_households(write, name, homes):
     rows = lines(f"{homes[0]},Std,{S},{{v}}") + lines(f"{homes[1]},ToU,{S},{{kw}}")
     load = read(load=write(f"{name},plan,DateTime,KWH/hh (per half hour)", *rows))["load"]

@@ -108,7 +108,8 @@ def _text(source: Source, text: str) -> Grid:
                 numbers.append(line + 1)
             line = reader.line_num
     except csv.Error:
-        raise source.error("a quotation mark is never closed. Remove it.", line + 1) from None
+        message = "a cell runs on and on. Look for a quotation mark that is never closed."
+        raise source.error(message, line + 1) from None
     if rows and any("\n" in cell for cell in rows[-1]):
         raise source.error("a quotation mark is never closed. Remove it.", numbers[-1])
     if '="' in text:  # how a spreadsheet is told to keep leading zeros
@@ -182,7 +183,7 @@ def _sheet(source: Source, values: Iterable[tuple[object, ...]]) -> Grid:
         _limit_cells(source, count)
         if number > 2**20:
             raise source.error(f"the sheet has more rows than a workbook can. {_SAVE}")
-        cells = list(map(_cell, row))
+        cells = ["" if value is None else _cell(value) for value in row]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -203,4 +204,4 @@ def _cell(value: object) -> str:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return "" if value is None else str(value).strip()
+    return str(value).strip()

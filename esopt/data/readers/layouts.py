@@ -14,7 +14,7 @@ from esopt.data.readers.cells import read_grid
 from esopt.data.readers.channel import Channel, household_in
 from esopt.data.readers.columns import Column, counts_rows
 from esopt.data.readers.nem12 import is_nem12, nem12_channels
-from esopt.data.readers.numbers import Cells, Integers, decimal_mark
+from esopt.data.readers.numbers import Cells, Integers, decimal_mark, is_numeric
 from esopt.data.readers.options import Source
 from esopt.data.readers.stamps import Stamps
 from esopt.data.readers.table import Table, find_table
@@ -97,7 +97,8 @@ def _names_somebody(column: Column) -> bool:
 def _holds_codes(column: Column, wall: Integers) -> bool:
     """Whether a column of numbers says whose reading a row is."""
     first = column.cells[0]
-    if not (first.isdecimal() or "E+" in first) or unit_in(column.name) or role_of(column.name):
+    fractional = is_numeric(first) and not (first.isdecimal() or "E+" in first)
+    if fractional or unit_in(column.name) or role_of(column.name):
         return False
     codes, distinct = pd.factorize(column.cells)
     rows_a_stamp = len(wall) / len(np.unique(wall))

@@ -60,7 +60,7 @@ def decimal_mark(source: Source, columns: list[Cells], separator: str | None) ->
     if source.options.decimal:
         return source.options.decimal
     text = "\n".join("\n".join(column.tolist()) for column in columns)
-    if "," not in text and separator in (",", None):
+    if "," not in text and "." not in text:
         return "."
     proven = [mark for mark in ".," if mark in text and _PROOFS[mark].search(text)]
     if proven:  # with both, the cells of the rarer one are refused by their row
@@ -70,6 +70,8 @@ def decimal_mark(source: Source, columns: list[Cells], separator: str | None) ->
         return mark
     doubt = re.search(r"(?m)^.*\d([.,])\d{3}(?![\deE]).*$", text)
     if doubt is None:
+        return "."
+    if "," not in text and separator in (",", None) and not re.search(r"(?m)^[1-9]\d\d$", text):
         return "."
     # Where thousands are grouped, the smaller numbers have no mark.
     usual, other = ",." if separator == ";" else ".,"

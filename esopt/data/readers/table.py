@@ -88,8 +88,8 @@ def _with_dates(source: Source, cells: Cells) -> Cells:
         return cells
     for column, beside in pairwise(cells.T[:12]):
         if usual_kind(beside) == "clock" and any(map(has_date, column[:_TOP])):
-            for at in np.flatnonzero((column == "") & (beside != "")):  # written once a day
-                column[at] = column[at - 1] if at else ""
+            for blank in np.flatnonzero((column == "") & (beside != "")):  # a date once a day
+                column[blank] = column[blank - 1] if blank else ""
             return cells
     for row in cells[:_TOP, :12]:
         names = [key(cell) for cell in row]
