@@ -95,7 +95,9 @@ def _hours(stamps: pd.DatetimeIndex) -> Array:
 
 def _winter(stamps: pd.DatetimeIndex) -> Array:
     """1 at midwinter and -1 at midsummer."""
-    return np.cos(2 * np.pi * (np.asarray(stamps.day_of_year, dtype=float) + 10) / 365.25)
+    return np.asarray(
+        np.cos(2 * np.pi * (np.asarray(stamps.day_of_year, dtype=float) + 10) / 365.25)
+    )
 
 
 def _peak(hours: Array, centre: Array | float, width: float) -> Array:

@@ -1,0 +1,57 @@
+"""What comparing two expressions gives."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from esopt.algebra.linear import Linear
+from esopt.data.axes import Flags, Floats, at
+from esopt.errors import InputError
+
+Sense = Literal["<=", ">=", "=="]
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """`difference`, the left side less the right, compared with 0 in the `active` cells."""
+
+    difference: Linear
+    sense: Sense
+    active: Flags | None = None
+
+    def __bool__(self) -> bool:
+        raise InputError(
+            "a constraint is neither true nor false, so `a <= x <= b`, `and` and `if` would lose "
+            "part of it. Write `a <= x` and `x <= b` as two constraints."
+        )
+
+    def where(self, condition: Any) -> "Constraint":
+        """The constraint in the cells where `condition` holds, and in no others."""
+        difference, mask = self.difference.aligned(condition)
+        active = mask.constant != 0
+        if self.active is not None:
+            before = Linear(self.difference.axes, self.active.astype(float))
+            active = active & (before.spread(difference.axes).constant != 0)
+        return Constraint(difference, self.sense, np.asarray(active))
+
+    def binding(self, name: str) -> Flags:
+        """The cells that need a row. A side of infinity that cannot bind needs none."""
+        constant = self.difference.constant.ravel()
+        active = np.ones(len(constant), bool) if self.active is None else self.active.ravel()
+        finite = np.isfinite(constant)
+        if finite.all():
+            return active
+        harmless = constant == {"<=": -np.inf, ">=": np.inf, "==": np.nan}[self.sense]
+        if len(cells := np.flatnonzero(active & ~finite & ~harmless)):
+            where = at(self.difference.axes, cells)
+            raise InputError(f"{name} has a side that is NaN or infinite{where}. Give a number.")
+        return active & finite
+
+    def excess(self, point: Floats) -> Floats:
+        """By how much each cell is broken at a `Space.point`."""
+        value = self.difference.values_at(point)
+        excess = {"<=": value, ">=": -value, "==": np.abs(value)}[self.sense]
+        return np.asarray(
+            np.where(True if self.active is None else self.active, np.maximum(excess, 0), 0)
+        )

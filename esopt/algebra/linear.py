@@ -1,0 +1,253 @@
+"""Labelled arrays of linear expressions: their storage, alignment and arithmetic."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from esopt.algebra.operands import operand
+from esopt.algebra.space import Space
+from esopt.algebra.terms import NO_TERMS, Terms, one_each
+from esopt.data.axes import Axis, Floats, Integers, at, dims_text, labelled, shape_of
+from esopt.errors import InputError
+
+
+class Linear:
+    """In each cell, a constant plus a sum of coefficients times columns of one `Space`."""
+
+    __slots__ = ("axes", "constant", "name", "space", "terms")
+    # NumPy and pandas then leave `array * expression` to us.
+    __array_ufunc__ = None
+    __pandas_priority__ = 5000
+
+    def __init__(
+        self,
+        axes: tuple[Axis, ...],
+        constant: Floats,
+        terms: Terms = NO_TERMS,
+        space: Space | None = None,
+        name: str | None = None,
+    ) -> None:
+        self.axes = axes
+        self.constant = constant
+        self.terms = terms
+        self.space = space
+        self.name = name
+
+    @classmethod
+    def of(cls, value: Any, beside: Sequence[Axis] = ()) -> Self:
+        """Any number, array or expression as an expression."""
+        if isinstance(value, cls):
+            return value
+        if isinstance(value, int | float) and value == value:
+            return cls((), np.array(float(value)))
+        axes, values, name = operand(value, beside)
+        return cls(axes, values, name=name)
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple([axis.name for axis in self.axes])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.constant.shape
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return dict(zip(self.dims, self.shape, strict=True))
+
+    @property
+    def size(self) -> int:
+        return self.constant.size
+
+    @property
+    def is_constant(self) -> bool:
+        return self.space is None
+
+    def __repr__(self) -> str:
+        sizes = dims_text(f"{dim}: {size}" for dim, size in self.sizes.items())
+        return f"<{self.name or 'expression'} over {sizes}, {len(self.terms.cells)} terms>"
+
+    def values_at(self, point: Floats) -> Floats:
+        """The value of each cell at a `Space.point`."""
+        return np.asarray(self.terms.values(point, self.size).reshape(self.shape) + self.constant)
+
+    def cell_numbers(self) -> Integers:
+        return np.arange(self.size).reshape(self.shape)
+
+    def taken(self, sources: Integers, axes: Sequence[Axis]) -> Self:
+        """Over new axes, each cell a copy of the one that `sources` numbers."""
+        terms = self.terms if self.is_constant else self.terms.taken(sources.ravel(), self.size)
+        constant = np.asarray(self.constant.ravel()[sources])
+        return type(self)(tuple(axes), constant, terms, self.space)
+
+    def spread(self, axes: tuple[Axis, ...], beside: str = "the expression") -> Self:
+        """Broadcast to `axes`, which include its own, in their order and that of their labels."""
+        if axes == self.axes:
+            return self
+        dims, result = [axis.name for axis in axes], self
+        for number, own in enumerate(self.axes):
+            if own.name not in dims:
+                raise InputError(
+                    f"{self.name or 'an expression'} varies over {own.name}, but {beside} is "
+                    f"over {dims_text(dims)}. Sum or select over {own.name}, or add that dimension."
+                )
+            wanted = axes[dims.index(own.name)]
+            positions = wanted.positions_in(own, beside, self.name or "the other operand")
+            if positions is not None:
+                result = result.taken(result.cell_numbers().take(positions, number), result.axes)
+        order = [dims.index(dim) for dim in self.dims]
+        constant, terms, shape = result.constant, result.terms, shape_of(axes)
+        if order != list(range(len(axes))):
+            constant = constant.transpose(sorted(range(len(order)), key=order.__getitem__))
+            own_shape = [size if number in order else 1 for number, size in enumerate(shape)]
+            constant = np.broadcast_to(constant.reshape(own_shape), shape)
+            if len(terms.cells):
+                rest = [number for number in range(len(axes)) if number not in order]
+                targets = np.arange(constant.size).reshape(shape).transpose(order + rest)
+                terms = terms.moved(targets.reshape(self.size, -1))
+        return type(self)(axes, constant, terms, self.space, self.name)
+
+    def aligned(self, value: Any) -> tuple[Self, Self]:
+        """This and another operand on the same axes."""
+        other = self.of(value, self.axes)
+        if self.space and other.space and self.space is not other.space:
+            raise InputError(
+                "these expressions belong to different builds of a problem. "
+                "Take variables from the `m` that the part is called with, and keep none."
+            )
+        if other.axes == self.axes:
+            return self, other
+        axes = union(self.axes, other.axes)
+        mine = self.name or "the expression"
+        return self.spread(axes, other.name or "the other operand"), other.spread(axes, mine)
+
+    def __add__(self, value: Any) -> Self:
+        if isinstance(value, int | float) and value == value:
+            return type(self)(self.axes, np.asarray(self.constant + value), self.terms, self.space)
+        left, right = self.aligned(value)
+        with np.errstate(invalid="ignore"):  # inf - inf is refused where the result is used
+            constant = np.asarray(left.constant + right.constant)
+        return type(self)(
+            left.axes, constant, left.terms.plus(right.terms), left.space or right.space
+        )
+
+    def __radd__(self, value: Any) -> Self:
+        return self.__add__(value)
+
+    def __neg__(self) -> Self:
+        return self * -1.0
+
+    def __pos__(self) -> Self:
+        return self
+
+    def __sub__(self, value: Any) -> Self:
+        other = self.of(value, self.axes)
+        negated = -other
+        negated.name = other.name
+        return self + negated
+
+    def __rsub__(self, value: Any) -> Self:
+        return (-self).__add__(value)
+
+    def __mul__(self, value: Any) -> Self:
+        if isinstance(value, int | float) and 0 < abs(value) < np.inf:
+            terms = self.terms.times(float(value)) if self.space else NO_TERMS
+            return type(self)(self.axes, np.asarray(self.constant * value), terms, self.space)
+        left, right = self.aligned(value)
+        if not left.is_constant and not right.is_constant:
+            return left._product(right)
+        if left.is_constant:
+            left, right = right, left
+        if not left.is_constant and not np.isfinite(right.constant).all():
+            where = at(right.axes, np.flatnonzero(~np.isfinite(right.constant)))
+            raise InputError(
+                f"{right.name or 'a coefficient'} is not finite{where}. Give a number."
+            )
+        with np.errstate(invalid="ignore"):
+            constant = np.asarray(left.constant * right.constant)
+        terms = left.terms.times(right.constant.ravel()) if left.space else NO_TERMS
+        return type(self)(left.axes, constant, terms, left.space)
+
+    def __rmul__(self, value: Any) -> Self:
+        return self.__mul__(value)
+
+    def __truediv__(self, value: Any) -> Self:
+        return self * self.of(value, self.axes)._reciprocal()
+
+    def __rtruediv__(self, value: Any) -> Self:
+        return self._reciprocal().__mul__(value)
+
+    def _reciprocal(self) -> Self:
+        if not self.is_constant:
+            raise InputError("dividing by a variable is not linear. Multiply the other side by it.")
+        if not self.constant.all():
+            where = at(self.axes, np.flatnonzero(self.constant == 0))
+            raise InputError(
+                f"{self.name or 'a divisor'} is 0{where}, so nothing can be divided by it."
+            )
+        return type(self)(self.axes, np.asarray(1 / self.constant), name=self.name)
+
+    def __pow__(self, value: Any) -> Self:
+        """A power: convex above 1 and concave below. Compilation checks that its use is convex."""
+        base, exponent = self.aligned(value)
+        if not exponent.is_constant:
+            raise InputError("an exponent must be data, not a variable.")
+        if base.space is None:
+            with np.errstate(all="ignore"):
+                return type(self)(base.axes, np.asarray(base.constant**exponent.constant))
+        exponents, offsets = exponent.constant.ravel(), base.constant.ravel()
+        if not (np.isfinite(exponents) & (exponents > 0)).all():
+            raise InputError("a variable can only be raised to a finite power above 0.")
+        if (base.terms.columns < 0).any():
+            raise InputError("a power of a power is not supported. Give the inner one a variable.")
+        curved = exponents != 1
+        powers = one_each(base.space.add_powers(base.terms, offsets, exponents)).only(curved)
+        terms = powers.plus(base.terms.only(~curved[base.terms.cells]))
+        return type(self)(
+            base.axes, np.where(curved, 0, offsets).reshape(base.shape), terms, base.space
+        )
+
+    def _product(self, other: Self) -> Self:
+        """(a y + b)(c y + d), where both sides are multiples of one linear y in each cell."""
+        mine, theirs = (side.terms for side in (self, other))
+        if np.array_equal(mine.cells, theirs.cells) and np.array_equal(
+            mine.columns, theirs.columns
+        ):
+            if not theirs.coefficients.all():
+                mine, theirs, self, other = theirs, mine, other, self
+            ratio = np.zeros(self.size)
+            with np.errstate(all="ignore"):
+                ratio[mine.cells] = mine.coefficients / theirs.coefficients
+                scaled = theirs.times(ratio).coefficients
+            if np.allclose(mine.coefficients, scaled, rtol=1e-12, atol=0):
+                factor = type(self)(self.axes, ratio.reshape(self.shape))
+                rest = type(self)(self.axes, self.constant - factor.constant * other.constant)
+                return factor * other**2 + rest * other
+        raise InputError(
+            "a product of two different variables is not convex. Write a sum of squares with "
+            '** 2, use m.exclusive for "never both", or go on in es.to_pyomo(problem).'
+        )
+
+    def __abs__(self) -> Self:
+        if self.is_constant:
+            return type(self)(self.axes, np.asarray(np.abs(self.constant)))
+        raise InputError("abs(x) is not linear. Add a variable y with y >= x and y >= -x.")
+
+    def __bool__(self) -> bool:
+        raise InputError(
+            "an expression is neither true nor false. To branch on data, read it from m.data."
+        )
+
+    def to_array(self) -> xr.DataArray:
+        """The constant part, with its labels."""
+        return labelled(self.constant, self.axes, self.name)
+
+
+def union(first: tuple[Axis, ...], second: tuple[Axis, ...]) -> tuple[Axis, ...]:
+    """The axes of both, with the labels of `first`, in the order of the one that has them all."""
+    own = {axis.name: axis for axis in first}
+    if len(second) > len(first) and own.keys() <= {axis.name for axis in second}:
+        return tuple([own.get(axis.name, axis) for axis in second])
+    return (*first, *[axis for axis in second if axis.name not in own])

@@ -1,0 +1,150 @@
+"""The sparse program that every back end is fed from."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from esopt.algebra.space import Powers
+from esopt.algebra.terms import Terms
+from esopt.data.axes import Flags, Floats, Integers
+
+Matrix = sparse.csr_array
+
+
+class Cones(NamedTuple):
+    """Column `columns[i]` is at least power i if its exponent is above 1, else at most."""
+
+    columns: Integers
+    powers: Powers
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise `offset + cost @ x + square_cost @ x**2` within bounds on x and on `matrix @ x`.
+
+    Each row of `pairs` holds two non-negative columns, of which at most one may be positive.
+    """
+
+    cost: Floats
+    square_cost: Floats
+    offset: float
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    matrix: Matrix
+    row_lower: Floats
+    row_upper: Floats
+    cones: Cones | None
+    pairs: Integers
+
+    @property
+    def size(self) -> int:
+        return len(self.cost)
+
+    @property
+    def has_integers(self) -> bool:
+        return bool(self.integer.any())
+
+    @property
+    def has_squares(self) -> bool:
+        return bool(self.square_cost.any())
+
+    @property
+    def kind(self) -> str:
+        """Its class, as a message would name it."""
+        if self.cones is not None:
+            return "a mixed-integer conic program" if self.has_integers else "a conic program"
+        if self.has_squares:
+            return "a mixed-integer convex QP" if self.has_integers else "a convex QP"
+        return "a MILP" if self.has_integers else "an LP"
+
+    def but(self, **changes: Any) -> "Program":
+        return replace(self, **changes)
+
+    def objective(self, values: Floats) -> float:
+        return float(self.offset + ((self.cost + self.square_cost * values) * values).sum())
+
+    def row_excess(self, values: Floats) -> Floats:
+        activity = self.matrix @ values
+        return np.asarray(np.maximum(self.row_lower - activity, activity - self.row_upper).clip(0))
+
+    def violation(self, values: Floats) -> float:
+        """The largest breach of a row, a bound or a cone."""
+        breaches = [self.row_excess(values), self.lower - values, values - self.upper]
+        if self.cones is not None:
+            columns, powers = self.cones
+            over = powers.values(values) - values[columns]
+            # A root is steep at 0, where the breach is better measured in its base.
+            base = powers.base.values(values, len(columns)) + powers.offset
+            concave = powers.exponent < 1
+            with np.errstate(over="ignore"):
+                needed = np.maximum(values[columns], 0) ** np.where(concave, 1 / powers.exponent, 1)
+            breaches.append(np.where(concave, np.minimum(-over, needed - base), over))
+        return float(max(breach.max(initial=0) for breach in breaches))
+
+    def with_columns(
+        self,
+        lower: Floats,
+        upper: Floats,
+        cost: Floats | None = None,
+        integer: bool = False,
+        terms: Terms | None = None,
+    ) -> "Program":
+        """`terms` are the new columns' entries in the rows, with the columns counted from 0."""
+        count, old = len(lower), self.matrix
+        matrix = Matrix((old.data, old.indices, old.indptr), (old.shape[0], self.size + count))
+        if terms is not None:
+            added = terms._replace(columns=terms.columns + self.size)
+            matrix = matrix_of(terms_of(old).plus(added), *matrix.shape)
+        return self.but(
+            cost=np.append(self.cost, np.zeros(count) if cost is None else cost),
+            square_cost=np.append(self.square_cost, np.zeros(count)),
+            lower=np.append(self.lower, lower),
+            upper=np.append(self.upper, upper),
+            integer=np.append(self.integer, np.full(count, integer)),
+            matrix=matrix,
+        )
+
+    def with_rows(self, terms: Terms, lower: Floats, upper: Floats) -> "Program":
+        old, new = self.matrix, matrix_of(terms, len(lower), self.size)
+        pieces = (
+            np.append(old.data, new.data),
+            np.append(old.indices, new.indices),
+            np.append(old.indptr, new.indptr[1:] + old.indptr[-1]),
+        )
+        return self.but(
+            matrix=Matrix(pieces, (old.shape[0] + len(lower), self.size)),
+            row_lower=np.append(self.row_lower, lower),
+            row_upper=np.append(self.row_upper, upper),
+        )
+
+    def with_integers_fixed(self, values: Floats) -> "Program":
+        whole = np.round(values[: self.size])
+        return self.but(
+            lower=np.where(self.integer, whole, self.lower),
+            upper=np.where(self.integer, whole, self.upper),
+            integer=np.zeros(self.size, bool),
+        )
+
+    def with_zeros(self, columns: Integers) -> "Program":
+        upper = self.upper.copy()
+        upper[columns] = 0
+        return self.but(upper=upper)
+
+    def with_objective(self, cost: Floats) -> "Program":
+        return self.but(cost=cost, square_cost=np.zeros(self.size), offset=0.0)
+
+
+def matrix_of(terms: Terms, rows: int, columns: int) -> Matrix:
+    """Repeated entries are summed and zeros dropped, as solvers demand."""
+    places = (terms.cells.astype(np.int32), terms.columns.astype(np.int32))
+    matrix = Matrix((terms.coefficients, places), (rows, columns))
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def terms_of(matrix: Matrix) -> Terms:
+    rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+    return Terms(rows, matrix.indices.astype(np.intp), matrix.data)

@@ -1,0 +1,38 @@
+"""Write files so that a failure harms nothing, and users' text stays text."""
+
+import os
+import shutil
+from pathlib import Path
+from uuid import uuid4
+
+from esopt.errors import InputError
+
+
+def write_atomically(path: str | Path, content: bytes | str) -> None:
+    """Replace the file whole, or leave what was there."""
+    target = Path(path).resolve()
+    if target.exists() and not target.is_file():
+        raise InputError(f"cannot write {path}: it is not a regular file. Give a file's name.")
+    draft = target.with_name(f".{uuid4().hex}.part")
+    try:
+        with draft.open("xb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path}: {error.strerror or error}. "
+            "Choose a folder that exists, is writable and has room."
+        ) from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def as_text_cell(text: str) -> str:
+    """Keep a spreadsheet from running a CSV cell as a formula."""
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return f"'{text}" if is_formula else text

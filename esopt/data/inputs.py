@@ -1,0 +1,236 @@
+"""Validate inputs at the door: every fault in one error, or data that can be trusted."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from esopt.data import rules
+from esopt.data.alignment import Alignment, numbered
+from esopt.data.arrays import Array, as_array
+from esopt.data.axes import Axis, axes_of, coordinates_of
+from esopt.data.declarations import REQUIRED, STEP_HOURS, Derived, Input, Number, is_word
+from esopt.errors import InputError, UnknownNameError, unknown
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    """Inputs as a user gave them: values by name, and the labels of their dataset."""
+
+    values: Mapping[str, Any] = field(default_factory=dict)
+    axes: Mapping[str, Axis] = field(default_factory=dict)
+
+    def word(self, name: str, default: str) -> str:
+        """A choice that other declarations depend on, before it is validated."""
+        value = self.values.get(name, default)
+        words = np.asarray(getattr(value, "variable", value), object)
+        return str(words.flat[0]) if words.size else default
+
+    def updated(self, data: xr.Dataset | None, values: Mapping[str, Any]) -> "Given":
+        """With a dataset's variables, then `values`, on top. None takes a value away."""
+        merged, axes = dict(self.values), dict(self.axes)
+        if data is not None:
+            if not isinstance(data, xr.Dataset):
+                raise InputError(
+                    f"data must be an xarray.Dataset, not a {type(data).__name__}. "
+                    "Give other objects by name, as in load=..."
+                )
+            axes.update(found := axes_of(data))
+            for name in map(str, data.data_vars):
+                variable = data.variables[name].copy(data=np.array(data.variables[name], order="C"))
+                variable.values.flags.writeable = False
+                merged[name] = Array(variable, {d: found[d] for d in found if d in variable.dims})
+        merged.update(values)
+        return Given({name: value for name, value in merged.items() if value is not None}, axes)
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Validated inputs, defaults included, and the user's own variables, on common axes."""
+
+    variables: Mapping[str, xr.Variable]
+    axes: Mapping[str, Axis]
+    given: Given
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def dataset(self) -> xr.Dataset:
+        return xr.Dataset(self.variables, coordinates_of(self.axes.values()))
+
+    @cached_property
+    def step_hours(self) -> float:
+        return float(self.scalar("step_hours"))
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.variables
+
+    def __getitem__(self, name: str) -> xr.Variable:
+        if name not in self.variables:
+            raise UnknownNameError(unknown("input", name, self.variables))
+        return self.variables[name]
+
+    def scalar(self, name: str) -> Any:
+        """A number, flag or word as a Python value."""
+        return self[name].values.item()
+
+    def says(self, name: str, word: str) -> bool:
+        """Whether an input is this word, such as "cyclic"."""
+        return name in self and is_word(self[name]) and bool((self[name].values == word).all())
+
+    def array(self, name: str, *dims: str) -> Any:
+        """A read-only NumPy array over exactly `dims`, broadcast without a copy."""
+        return _spread(self[name], dims, self.axes)
+
+    def window(self, slots: slice) -> "Inputs":
+        """The same inputs in some of the slots."""
+        if "time" not in self.axes:
+            return self
+        variables = {
+            name: variable.isel(time=slots) if "time" in variable.dims else variable
+            for name, variable in self.variables.items()
+        }
+        return replace(
+            self, variables=variables, axes={**self.axes, "time": self.axes["time"].take(slots)}
+        )
+
+    def source(self, name: str) -> Array:
+        """One variable with its labels, ready to be given as another input."""
+        variable = self[name]
+        return Array(variable, {str(dim): self.axes[str(dim)] for dim in variable.dims})
+
+
+def validate(
+    declarations: Sequence[Input],
+    given: Given,
+    *,
+    over: str | None = None,
+    axes: Mapping[str, Axis] | None = None,
+    faults: Iterable[str] = (),
+) -> Inputs:
+    """Check, align and broadcast `given`, and fill in defaults.
+
+    Undeclared names are the user's own variables, and are only aligned. `axes` were checked
+    before. `faults` that the caller found join the same error.
+    """
+    declared = {item.name: item for item in (STEP_HOURS, *declarations)}
+    found = list(faults)
+    arrays: dict[str, Array] = {}
+    for name in [name for name in {**declared, **given.values} if name in given.values]:
+        with _collect(found):
+            dims = declared[name].dims if name in declared else ("household", "time")
+            array = as_array(name, given.values[name], (over, *dims) if over and dims[1:] else dims)
+            if name in declared:
+                rules.refuse_other_dims(declared[name], array.variable, over)
+            arrays[name] = array
+
+    alignment = Alignment(axes or {})
+    for name, array in arrays.items():
+        found += alignment.adopt(name, array.axes)
+    for dim, axis in given.axes.items():
+        found += alignment.adopt("the data", {dim: axis})
+    variables: dict[str, xr.Variable] = {}
+    for name, array in arrays.items():
+        variable, own_axes = array.variable, _own_axes(array)
+        with _collect(found):
+            variable, own_axes = alignment.align(name, array), alignment.axes
+            variables[name] = variable
+        if name in declared:
+            aligned = variables.pop(name, None) is not None
+            with _collect(found):
+                variable = rules.checked(declared[name], variable, own_axes)
+                variables.update({name: variable} if aligned else {})
+
+    common = alignment.axes
+    if over in common:
+        common[over] = replace(common[over], weighed=True)
+    elif over is not None:
+        found.append(f"over: {unknown('dimension', over, common)}")
+    for dim in {dim: None for item in declared.values() for dim in item.dims if dim not in common}:
+        common[dim] = numbered(dim, 1)
+    with _collect(found):
+        stated = variables.get("step_hours")
+        step = alignment.step_hours(None if stated is None else float(stated.values))
+        variables["step_hours"] = xr.Variable((), step, {"units": "h"})
+        if "time" in common:
+            common["time"] = common["time"].with_step(step)
+
+    notes = list(_notes(declared, variables, common))
+    for item in declared.values():
+        with _collect(found):
+            if item.name not in given.values and item.name != "step_hours":
+                _fill_default(item, variables, common, anything_failed=bool(found))
+            if item.name in variables:
+                variables[item.name] = _broadcast(item, variables[item.name], common)
+    for item in declared.values():
+        found += rules.faults_in_order(item, variables, common)
+    if found:
+        raise InputError(*dict.fromkeys(found))
+    return Inputs(variables, common, Given(arrays, given.axes), tuple(notes))
+
+
+@contextmanager
+def _collect(faults: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        faults += error.faults
+
+
+def _own_axes(array: Array) -> dict[str, Axis]:
+    sizes = array.variable.sizes.items()
+    return {str(dim): array.axes.get(str(dim)) or numbered(str(dim), size) for dim, size in sizes}
+
+
+def _fill_default(
+    item: Input, variables: dict[str, xr.Variable], axes: Mapping[str, Axis], anything_failed: bool
+) -> None:
+    default = item.default
+    if default is REQUIRED:
+        raise InputError(f"{item.name} is required: {item.meaning}. Give it.")
+    if isinstance(default, Derived):
+        try:
+            default = default.compute(variables)
+        except KeyError:
+            if anything_failed:  # what it follows from is faulty, and is reported already
+                return
+            raise
+    if default is not None:
+        variable = default if isinstance(default, xr.Variable) else xr.Variable((), default)
+        variables[item.name] = rules.checked(
+            item, xr.Variable(variable.dims, variable.values), axes
+        )
+
+
+def _spread(variable: xr.Variable, dims: Sequence[str], axes: Mapping[str, Axis]) -> Any:
+    values, own = variable.values, variable.dims
+    if own == tuple(dims):
+        return values
+    values = values.transpose([own.index(dim) for dim in dims if dim in own])
+    values = values[(*(slice(None) if dim in own else None for dim in dims), ...)]
+    return np.broadcast_to(values, [len(axes[dim]) for dim in dims])
+
+
+def _broadcast(item: Input, variable: xr.Variable, axes: Mapping[str, Axis]) -> xr.Variable:
+    if is_word(variable) and isinstance(item.rule, Number):
+        return variable
+    others = [str(dim) for dim in variable.dims if dim not in item.dims]
+    dims = sorted([*others, *item.dims], key=lambda dim: dim == "time")
+    return xr.Variable(dims, _spread(variable, dims, axes), variable.attrs)
+
+
+def _notes(
+    declared: Mapping[str, Input], variables: Mapping[str, xr.Variable], axes: Mapping[str, Axis]
+) -> Iterator[str]:
+    """What was done to the data that a reader of the result should know."""
+    for name, variable in variables.items():
+        if variable.attrs.get("filled"):
+            yield f"{name}: {variable.attrs['filled']}"
+        is_flow = name in declared and declared[name].unit == "kW"
+        if is_flow and variable.dims == ("time",) and not name.endswith("_limit"):
+            for dim in declared[name].dims:
+                if dim != "time" and len(axes[dim]) > 1:
+                    yield f"{name} is one series, so each {dim} of {len(axes[dim])} has it all."
