@@ -1,1 +1,68 @@
 """Optimise energy storage that households and microgrids share."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from esopt import models as models
+    from esopt.core.formulation import Formulation as Formulation
+    from esopt.core.part import Part as Part
+    from esopt.core.part import constraint as constraint
+    from esopt.core.part import objective as objective
+    from esopt.core.part import part as part
+    from esopt.core.problem import Problem as Problem
+    from esopt.core.result import Result as Result
+    from esopt.core.result import open_result as open_result
+    from esopt.data.readers import read as read
+    from esopt.data.synthetic import synthetic_homes as synthetic_homes
+    from esopt.data.tariffs import Tariff as Tariff
+    from esopt.errors import Error as Error
+    from esopt.errors import InputError as InputError
+    from esopt.errors import MethodError as MethodError
+    from esopt.errors import SolveError as SolveError
+    from esopt.parts import Battery as Battery
+    from esopt.parts import Grid as Grid
+    from esopt.parts import Load as Load
+    from esopt.parts import Solar as Solar
+    from esopt.solvers.audit import audit as audit
+    from esopt.solvers.comparison import compare as compare
+    from esopt.solvers.exports import to_cvxpy as to_cvxpy
+    from esopt.solvers.exports import to_file as to_file
+    from esopt.solvers.exports import to_pyomo as to_pyomo
+    from esopt.solvers.routing import solve as solve
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `import esopt` and `esopt --help` are quick.
+_HOMES = {
+    "core.formulation": ("Formulation",),
+    "core.part": ("Part", "constraint", "objective", "part"),
+    "core.problem": ("Problem",),
+    "core.result": ("Result", "open_result"),
+    "data.readers": ("read",),
+    "data.synthetic": ("synthetic_homes",),
+    "data.tariffs": ("Tariff",),
+    "errors": ("Error", "InputError", "MethodError", "SolveError"),
+    "parts": ("Battery", "Grid", "Load", "Solar"),
+    "solvers.audit": ("audit",),
+    "solvers.comparison": ("compare",),
+    "solvers.exports": ("to_cvxpy", "to_file", "to_pyomo"),
+    "solvers.routing": ("solve",),
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+__all__ = ["models", *_HOME_OF]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "models":
+            return import_module("esopt.models")
+        if name not in _HOME_OF:
+            raise AttributeError(f"module 'esopt' has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f"esopt.{_HOME_OF[name]}"), name)
+        return globals()[name]

@@ -1,0 +1,1 @@
+"""Routing, the back ends, the drivers, diagnosis and comparison."""

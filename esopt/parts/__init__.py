@@ -1,0 +1,7 @@
+"""The built-in parts."""
+
+from esopt.parts.battery import Battery
+from esopt.parts.grid import Grid
+from esopt.parts.site import Load, Solar
+
+__all__ = ["Battery", "Grid", "Load", "Solar"]

@@ -1,0 +1,186 @@
+"""The `m` that parts add to."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from esopt.algebra.compiler import Compiled, compile_program
+from esopt.algebra.expression import Expression
+from esopt.algebra.linear import Linear
+from esopt.core.balances import HOUSEHOLD, Balance
+from esopt.core.variables import Variables, refuse_bad_name
+from esopt.data.inputs import Inputs
+from esopt.errors import InputError, UnknownNameError, unknown
+
+WEIGHTS = "weights"
+
+
+class Cost(NamedTuple):
+    amount: Expression
+    billed: bool
+    part: str
+
+
+class Output(NamedTuple):
+    """An expression to report. With `dual_of`, it multiplies that constraint's duals."""
+
+    expression: Expression
+    unit: str
+    dual_of: str | None = None
+
+
+class Formulation(Variables):
+    """One build of a problem: variables, constraints, balances, costs and outputs, by name."""
+
+    def __init__(self, inputs: Inputs, over: str | None = None, shared: Iterable[str] = ()) -> None:
+        super().__init__(inputs, over, shared)
+        self.part = "the model"
+        self.balances: dict[str, Balance] = {}
+        self.ledger: dict[str, Cost] = {}
+        self.outputs: dict[str, Output] = {}
+        self.pairs: dict[str, tuple[Linear, Linear]] = {}
+        self._objective: Expression | None = None
+        self._objective_owner = ""
+        self._totals_read: dict[bool, str] = {}
+
+    def __getitem__(self, name: str) -> Expression:
+        return (
+            self.bill if name == "bill" and name not in self._named else super().__getitem__(name)
+        )
+
+    @property
+    def weights(self) -> Expression:
+        """Each scenario's weight in the objective; 1 if the problem has none."""
+        return Expression.of(1.0) if self.over is None else self.given(WEIGHTS)
+
+    def balance(self, name: str, dims: str | Iterable[str] = "time", unit: str = "kW") -> None:
+        """Declare a balance. A flow is summed over its other dimensions."""
+        names = (dims,) if isinstance(dims, str) else tuple(dims)
+        self.axes_for(names)
+        balance = self.balances.setdefault(name, Balance())
+        if balance.dims is not None and set(balance.dims) != set(names):
+            raise InputError(f"the {name} balance is already declared, over {balance.dims}.")
+        balance.dims, balance.unit = names, unit
+
+    def feed(self, balance: str, flow: Any) -> None:
+        """Supply a balance with `flow`."""
+        expression = self._expression(flow)
+        self.balances.setdefault(balance, Balance()).flows.append((self.part, expression))
+
+    def draw(self, balance: str, flow: Any) -> None:
+        """Take `flow` from a balance."""
+        self.feed(balance, -self._expression(flow))
+
+    def cost(self, name: str, amount: Any, billed: bool = True) -> None:
+        """Add a cost in money, summed over its cells. One that is not `billed` only steers."""
+        refuse_bad_name("cost", name, self.ledger)
+        if reader := self._totals_read.get(False) or (billed and self._totals_read.get(True)):
+            raise InputError(
+                f"the cost {name} comes after {reader} has read the total, which would miss it. "
+                f"Add {reader} later, or make it an @es.constraint."
+            )
+        self.ledger[name] = Cost(self._expression(amount), billed, self.part)
+
+    @property
+    def costs(self) -> Mapping[str, Expression]:
+        """The total of each named cost, for each scenario."""
+        return _Costs(self)
+
+    @property
+    def bill(self) -> Expression:
+        """The sum of the billed costs, for each scenario."""
+        return self.total(billed_only=True)
+
+    def total(self, billed_only: bool = False, per: str | None = None) -> Expression:
+        """The sum of the costs. With `per`, each member's, of the costs that are told apart."""
+        self._totals_read.setdefault(billed_only, self.part)
+        total = Expression.of(0.0).spread(self.axes_for([per] if per else []))
+        for amount, billed, _ in self.ledger.values():
+            if (billed or not billed_only) and (per is None or per in amount.dims):
+                total = total + amount.sum([d for d in amount.dims if d not in (per, self.over)])
+        return total
+
+    def minimise(self, objective: Any) -> None:
+        """Minimise the sum of this, weighed over scenarios, in place of the costs."""
+        if self._objective is not None:
+            raise InputError(f"{self._objective_owner} already sets the objective. Keep one.")
+        if not isinstance(objective, Expression):
+            raise InputError(f"an objective is an expression, not {type(objective).__name__}.")
+        total = self._expression(objective).sum()
+        if self.over is not None and self.over in total.dims:
+            total = (self.weights * total).sum(self.over)
+        self._objective, self._objective_owner = total, self.part
+
+    def exclusive(self, first: Any, second: Any) -> None:
+        """Never both: in each cell both are at least 0, and at most one is above it."""
+        left, right = self._expression(first).aligned(self._expression(second))
+        name = f"never {left.name or 'one flow'} with {right.name or 'another'}"
+        self.pairs[f"{name} ({len(self.pairs) + 1})" if name in self.pairs else name] = left, right
+
+    def output(self, name: str, expression: Any, unit: str = "") -> Expression:
+        """Report an expression in the result. Later parts can read it as `m[name]`."""
+        refuse_bad_name("output", name, [*self._named, *self.outputs, *self.axes])
+        self.outputs[name] = Output(self._name(name, self._expression(expression)), unit)
+        return self._named[name]
+
+    def output_dual(self, name: str, constraint: str, factor: Any = 1.0, unit: str = "") -> None:
+        """Report a constraint's duals times `factor`, as each scenario sees them."""
+        refuse_bad_name("output", name, [*self._named, *self.outputs, *self.axes])
+        self.outputs[name] = Output(self._expression(factor), unit, constraint)
+
+    def close(self) -> None:
+        """After the last part: close the balances and settle the objective."""
+        declared = [name for name, balance in self.balances.items() if balance.dims is not None]
+        for name, balance in self.balances.items():
+            if balance.dims is None and name != HOUSEHOLD:
+                raise InputError(
+                    f"{balance.flows[0][0]} uses an {unknown('balance', name, declared)} "
+                    f'Declare a new one with m.balance("{name}").'
+                )
+            balance.dims = ("time",) if balance.dims is None else balance.dims
+            self.constrain(name, balance.closed(name, self.axes_for(balance.dims)))
+        if missing := sorted(self._shared - self.space.blocks.keys()):
+            raise InputError(
+                *(f"shared: {unknown('variable', n, self.space.blocks)}" for n in missing)
+            )
+        if self._objective is None:
+            self.minimise(self.total())
+
+    @property
+    def objective(self) -> Expression:
+        if self._objective is None:
+            raise InputError("the objective is settled after the last part. Read m.total().")
+        return self._objective
+
+    @cached_property
+    def compiled(self) -> Compiled:
+        pairs = list(self.pairs.values())
+        return compile_program(self.space, self.objective, self.constraints, pairs)
+
+    def _expression(self, value: Any) -> Expression:
+        expression = Expression.of(value, self._beside(value))
+        self._refuse_foreign(expression.space)
+        return expression
+
+    def _beside(self, value: Any) -> Any:
+        """A labelled operand takes the problem's axes where it has none; a flat list is in time."""
+        if hasattr(value, "dims"):
+            return tuple(self.axes.values())
+        return (self.axes["time"],) if "time" in self.axes else ()
+
+
+class _Costs(Mapping[str, Expression]):
+    def __init__(self, m: Formulation) -> None:
+        self._m = m
+
+    def __getitem__(self, name: str) -> Expression:
+        if name not in self._m.ledger:
+            raise UnknownNameError(unknown("cost", name, self._m.ledger))
+        amount = self._m.ledger[name].amount
+        return amount.sum([dim for dim in amount.dims if dim != self._m.over])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._m.ledger)
+
+    def __len__(self) -> int:
+        return len(self._m.ledger)

@@ -1,0 +1,91 @@
+"""The stored form of a result or a sweep: a dataset, facts as JSON, and arrays in groups."""
+
+import io
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from esopt.data.files import write_atomically
+from esopt.errors import InputError
+
+FORMAT_VERSION = 1
+MOST_BYTES = 16 * 2**30
+"""The most that a stored file may unpack to."""
+
+
+def write(
+    path: str | Path,
+    content: str,
+    data: xr.Dataset,
+    facts: Mapping[str, Any],
+    arrays: Mapping[str, xr.DataArray],
+) -> None:
+    attrs = {
+        "esopt_content": content,
+        "esopt_format_version": FORMAT_VERSION,
+        "esopt_facts": json.dumps(facts),
+        "esopt_arrays": json.dumps(list(arrays)),
+    }
+    # HDF5 does not survive a full disk, so the file is made in memory.
+    buffer: Any = io.BytesIO()
+    _storable(data).assign_attrs(attrs).to_netcdf(buffer, engine="h5netcdf")
+    for number, array in enumerate(arrays.values()):
+        group = _storable(array.to_dataset(name="values"))
+        group.to_netcdf(buffer, mode="a", group=f"array_{number}", engine="h5netcdf")
+    write_atomically(path, buffer.getvalue())
+
+
+def read(
+    path: str | Path, content: str, fact_names: Sequence[str]
+) -> tuple[xr.Dataset, dict[str, Any], dict[str, xr.DataArray]]:
+    if not Path(path).is_file():
+        raise InputError(f"there is no file {path}. Check the path.")
+    try:
+        data = _load(path, None, content)
+        attrs = {key: data.attrs.pop(key) for key in list(data.attrs) if key.startswith("esopt_")}
+        facts = json.loads(attrs["esopt_facts"])
+        arrays = {
+            name: _load(path, f"array_{number}", content)["values"].rename(name)
+            for number, name in enumerate(json.loads(attrs["esopt_arrays"]))
+        }
+        return data, {name: facts[name] for name in fact_names}, arrays
+    except InputError:
+        raise
+    except Exception as error:  # HDF5 and xarray raise many kinds on a damaged file
+        raise InputError(
+            f"{path} is damaged, or is not a {content} that esopt saved as netCDF ({error}). "
+            "Restore it, or solve again."
+        ) from None
+
+
+def _load(path: str | Path, group: str | None, content: str) -> xr.Dataset:
+    settings: dict[str, Any] = {"decode_timedelta": True, "create_default_indexes": False}
+    with xr.open_dataset(path, engine="h5netcdf", group=group, **settings) as data:
+        if group is None:
+            _refuse_other_format(path, data.attrs, content)
+        if data.nbytes > MOST_BYTES:
+            raise InputError(f"{path} unpacks to over {MOST_BYTES >> 30} GB, which is the limit.")
+        loaded = data.load().drop_encoding()
+    return loaded.assign_coords(
+        {dim: loaded[dim].variable for dim in loaded.dims if dim in loaded.coords}
+    )
+
+
+def _refuse_other_format(path: str | Path, attrs: Mapping[Any, Any], content: str) -> None:
+    if attrs.get("esopt_content") != content:
+        raise InputError(f"{path} is not a {content} saved by esopt. Open it with xarray.")
+    if (version := attrs["esopt_format_version"]) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this esopt reads up to {FORMAT_VERSION}. "
+            "Upgrade esopt."
+        )
+
+
+def _storable(data: xr.Dataset) -> xr.Dataset:
+    """Labels of mixed or unusual types are stored as text."""
+    odd = [name for name, values in data.coords.items() if values.dtype.kind not in "biufmMU"]
+    texts = {name: (data[name].dims, [str(label) for label in data[name].values]) for name in odd}
+    return data.drop_encoding().assign_coords(texts)

@@ -1,0 +1,103 @@
+"""Parts, and the decorators that make one from a function."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, ClassVar
+
+from esopt.core.formulation import Formulation
+from esopt.data.declarations import Input
+from esopt.errors import InputError
+
+
+class Stage(IntEnum):
+    """Rules and objectives come last, so that they see every variable and cost."""
+
+    PART = 0
+    CONSTRAINT = 1
+    OBJECTIVE = 2
+
+
+class Part(ABC):
+    """A piece of a problem. A subclass defines `add_to`, and is named after its class."""
+
+    name: str
+    stage: ClassVar[Stage] = Stage.PART
+
+    def __init_subclass__(cls) -> None:
+        if "name" not in vars(cls) and "name" not in vars(cls).get("__annotations__", {}):
+            cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+
+    @abstractmethod
+    def add_to(self, m: Formulation) -> None:
+        """Add this part's variables, constraints, costs and outputs."""
+
+    def declarations(self) -> Sequence[Input]:
+        """The inputs that this part reads, which its problem validates."""
+        return ()
+
+    def arguments(self) -> Mapping[str, Any]:
+        """The values that this part gives to those inputs."""
+        return {}
+
+
+@dataclass(frozen=True, repr=False)
+class _FunctionPart(Part):
+    function: Callable[[Formulation], Any]
+    name: str
+
+    def __repr__(self) -> str:
+        return f"<{self.stage.name.lower()} {self.name}>"
+
+    def add_to(self, m: Formulation) -> None:
+        if self.function(m) is not None:
+            raise InputError(
+                "it returns a value, which @es.part would ignore. Use @es.constraint or "
+                "@es.objective, or add it with m.constrain or m.cost and return nothing."
+            )
+
+
+class _ConstraintPart(_FunctionPart):
+    stage = Stage.CONSTRAINT
+
+    def add_to(self, m: Formulation) -> None:
+        found = self.function(m)
+        if isinstance(found, list | tuple) and found:
+            found = {f"{self.name}_{number}": item for number, item in enumerate(found, 1)}
+        for name, item in (
+            found if isinstance(found, Mapping) and found else {self.name: found}
+        ).items():
+            m.constrain(name, item)
+
+
+class _ObjectivePart(_FunctionPart):
+    stage = Stage.OBJECTIVE
+
+    def add_to(self, m: Formulation) -> None:
+        m.minimise(self.function(m))
+
+
+def part(function: Callable[[Formulation], None], name: str | None = None) -> Part:
+    """Make a part of a function that adds things to `m`."""
+    return _FunctionPart(function, _name_of(function, name))
+
+
+def constraint(function: Callable[[Formulation], Any], name: str | None = None) -> Part:
+    """Make a part of a function that returns a constraint, or a list or dict of them."""
+    return _ConstraintPart(function, _name_of(function, name))
+
+
+def objective(function: Callable[[Formulation], Any], name: str | None = None) -> Part:
+    """Make a part of a function that returns what to minimise in place of the costs."""
+    return _ObjectivePart(function, _name_of(function, name))
+
+
+def _name_of(function: Any, name: str | None) -> str:
+    if not callable(function):
+        raise InputError(f"a part is made of a function of m, not of {function!r}.")
+    name = name or getattr(function, "__name__", "")
+    if not name or not name.isidentifier():
+        raise InputError(f'{function!r} needs a name, such as name="daily_cap".')
+    return name

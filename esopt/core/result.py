@@ -1,0 +1,161 @@
+"""What `solve` returns."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, Self, TypeVar
+
+import xarray as xr
+
+from esopt.core import netcdf, sheets
+from esopt.data.axes import Axis, coordinates_of, dims_text
+from esopt.errors import UnknownNameError, listing, unknown
+
+Kind = Literal["exact", "approximation", "baseline", "bound"]
+Item = TypeVar("Item")
+
+
+class Named(Mapping[str, Item]):
+    """A read-only mapping that suggests the name that was meant."""
+
+    def __init__(self, what: str, items: Mapping[str, Item]) -> None:
+        self._what, self._items = what, dict(items)
+
+    def __getitem__(self, name: str) -> Item:
+        if name not in self._items:
+            raise UnknownNameError(unknown(self._what, name, self._items))
+        return self._items[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __repr__(self) -> str:
+        shown = [
+            f"{name}: {dims_text(item.dims) if isinstance(item, xr.DataArray) else repr(item)}"
+            for name, item in self._items.items()
+        ]
+        return f"{{{', '.join(shown)}}}"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """An answer, with how it was found.
+
+    `objective` is the schedule's true cost, and `bound` the least that any could cost. A dual is
+    the rise of the objective per unit added to its constraint's right-hand side. `costs` are
+    weighed over scenarios.
+    """
+
+    outputs: xr.Dataset
+    objective: float
+    model: str = ""
+    method: str = ""
+    kind: Kind = "exact"
+    reason: str = ""
+    status: Literal["optimal", "feasible"] = "optimal"
+    gap: float | None = None
+    bound: float | None = None
+    duals: Mapping[str, xr.DataArray] = field(default_factory=dict)
+    costs: Mapping[str, float] = field(default_factory=dict)
+    timings: Mapping[str, float] = field(default_factory=dict)
+    solver: str = ""
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        vars(self).update(duals=Named("dual", self.duals), costs=Named("cost", self.costs))
+
+    @property
+    def seconds(self) -> float:
+        return sum(self.timings.values())
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.outputs.data_vars
+
+    def __getitem__(self, name: str) -> Any:
+        """An output: a number if it has no dimensions, else a `DataArray`."""
+        if name not in self:
+            raise UnknownNameError(unknown("output", name, self.outputs.data_vars))
+        output = self.outputs[name]
+        return output if output.ndim else output.item()
+
+    def but(self, **changes: Any) -> Self:
+        return replace(self, **changes)
+
+    def __repr__(self) -> str:
+        gap = f" (gap {self.gap:.2g})" if self.gap else ""
+        arrays = {str(name): output for name, output in self.outputs.data_vars.items()}
+        rows = {
+            "objective": f"{self.objective:.7g}{gap}",
+            **{
+                name: _number(output.item(), output.attrs.get("units", ""))
+                for name, output in arrays.items()
+                if not output.ndim and name != "objective"
+            },
+            "arrays": listing([name for name, output in arrays.items() if output.ndim], 40),
+            "reason": self.reason,
+            "solved by": f"{self.solver} in {self.seconds:.3g} s",
+        }
+        width = max(map(len, rows))
+        lines = [f"  {name:<{width}}  {text}" for name, text in rows.items() if text]
+        title = f"{self.model}: {self.status}, by {self.method} ({self.kind})"
+        return "\n".join([title, *lines, *(f"  note: {note}" for note in self.notes)])
+
+    def to_netcdf(self, path: str | Path) -> None:
+        """Save everything, for `es.open_result`. `xarray.open_dataset` shows the outputs."""
+        netcdf.write(path, "result", self.outputs, self._facts(), self.duals)
+
+    def to_csv(self, path: str | Path) -> None:
+        """Write a row per slot to `path`, and all other outputs to `NAME_totals.csv` beside it."""
+        sheets.write_csv(path, self.outputs, self._facts())
+
+    def to_xlsx(self, path: str | Path) -> None:
+        """Write a workbook with the sheets `totals` and `slots`."""
+        sheets.write_xlsx(path, self.outputs, self._facts())
+
+    def _facts(self) -> dict[str, Any]:
+        names = [item.name for item in fields(self) if item.name not in ("outputs", "duals")]
+        return {name: getattr(self, name) for name in names} | {"costs": dict(self.costs)}
+
+
+def open_result(path: str | Path) -> Result:
+    """Read what `Result.to_netcdf` wrote."""
+    names = [item.name for item in fields(Result) if item.name not in ("outputs", "duals")]
+    outputs, facts, duals = netcdf.read(path, "result", names)
+    return Result(outputs=outputs, duals=duals, **{**facts, "notes": tuple(facts["notes"])})
+
+
+def _number(value: Any, unit: str) -> str:
+    text = f"{value:.7g}" if isinstance(value, float) else str(value)
+    return text if unit in ("", "money") else f"{text} {unit}"
+
+
+class Labelled(NamedTuple):
+    """Plain values with their axes and unit, on their way into a result."""
+
+    values: Any
+    axes: Sequence[Axis] = ()
+    unit: str = ""
+
+
+def outputs_of(arrays: Mapping[str, Labelled], axes: Sequence[Axis] = ()) -> xr.Dataset:
+    """One dataset. An axis whose labels differ from the others' is named after its output."""
+    common = {axis.name: axis for axis in axes}
+    used, variables = {}, {}
+    for name, (values, own, unit) in arrays.items():
+        dims = []
+        for axis in own:
+            if not common.setdefault(axis.name, axis).index.equals(axis.index):
+                dim, clock = f"{name}_{axis.name}", axis.local
+                local = (
+                    {}
+                    if clock is None
+                    else {f"local_{dim}": xr.Variable(dim, clock.values, clock.attrs)}
+                )
+                axis = common[dim] = Axis(dim, axis.index, local)
+            used[axis.name] = common[axis.name]
+            dims.append(axis.name)
+        variables[name] = xr.Variable(dims, values, {"units": unit} if unit else {})
+    return xr.Dataset(variables, coordinates_of(used.values()))

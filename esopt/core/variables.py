@@ -1,0 +1,270 @@
+"""The named things of a formulation: data, variables, states and constraints."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from esopt.algebra.constraint import Constraint
+from esopt.algebra.expression import Expression
+from esopt.algebra.linear import union
+from esopt.algebra.operands import numbers
+from esopt.algebra.space import Block, Space
+from esopt.algebra.terms import one_each
+from esopt.data.axes import Axis, Floats, at, shape_of
+from esopt.data.inputs import Inputs
+from esopt.errors import InputError, UnknownNameError, unknown
+
+Dims = str | Iterable[str] | Mapping[str, Any]
+Values = Mapping[str, Floats]
+"""Each variable's values, in its own shape."""
+MOST_VARIABLES = 200_000_000
+
+
+class State(NamedTuple):
+    """A level at the start and at the end of each slot, and the constraint that links them."""
+
+    before: Expression
+    after: Expression
+    update: str
+
+
+class Variables:
+    """The half of a `Formulation` that declares unknowns and constrains them."""
+
+    def __init__(self, inputs: Inputs, over: str | None = None, shared: Iterable[str] = ()) -> None:
+        self.inputs = inputs
+        self.over = over
+        self.axes = dict(inputs.axes)
+        self.space = Space(over)
+        self.constraints: dict[str, Constraint] = {}
+        self.states: dict[str, State] = {}
+        self.implied: dict[str, Callable[[Values], Any]] = {}
+        self._shared = frozenset(shared)
+        self._named: dict[str, Expression] = {}
+
+    @property
+    def data(self) -> xr.Dataset:
+        """Every input, defaults included, and the user's own variables."""
+        return self.inputs.dataset.copy()
+
+    @property
+    def step_hours(self) -> float:
+        return self.inputs.step_hours
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._named or name in self.inputs
+
+    def __getitem__(self, name: str) -> Expression:
+        """A variable, a state at the end of each slot, an output, or else data."""
+        if name in self._named:
+            return self._named[name]
+        if name not in self.inputs:
+            raise UnknownNameError(unknown("name", name, [*self._named, *self.inputs.variables]))
+        return self.given(name)
+
+    def given(self, name: str) -> Expression:
+        """Data as an expression, even where a variable has the same name."""
+        variable = self.inputs[name]
+        axes = tuple([self.axes[str(dim)] for dim in variable.dims])
+        return Expression(axes, numbers(name, variable.values, axes), name=name)
+
+    def variable(
+        self,
+        name: str,
+        dims: Dims = (),
+        *,
+        lower: Any = -np.inf,
+        upper: Any = np.inf,
+        integer: bool = False,
+        unit: str = "",
+        shared: bool = False,
+        implied: Callable[[Values], Any] | None = None,
+    ) -> Expression:
+        """Add variables over `dims`: names, or names with their labels. Bounds may be expressions.
+
+        A `shared` variable is one for all scenarios. `implied` computes its values from the other
+        variables', so that an answer that lacks them can still be audited.
+        """
+        axes = self.axes_for(dims, shared or name in self._shared)
+        sides = [Expression.of(side, axes) for side in (lower, upper)]
+        low, high = (self._fixed(name, *pair, axes) for pair in zip(sides, (-1, 1), strict=True))
+        limits = (sides[0].name, sides[1].name)
+        variable = self._add_block(name, axes, low, high, integer, unit, limits)
+        self._bound_by_rows(name, variable, *sides)
+        if implied is not None:
+            self.implied[name] = implied
+        return self._name(name, variable)
+
+    def state(
+        self,
+        name: str,
+        *,
+        initial: Any,
+        change: Any = None,
+        retention: Any = 1.0,
+        lower: Any = -np.inf,
+        upper: Any = np.inf,
+        dims: Dims = (),
+        unit: str = "kWh",
+    ) -> Expression:
+        """Add a level that each slot multiplies by `retention`, then moves by `change`.
+
+        It returns the level at the end of each slot, where the bounds hold. `initial` may be
+        "cyclic", or None for any level within them. With no `change`, link the levels yourself
+        through `before`.
+        """
+        cyclic = isinstance(initial, str)
+        free = cyclic or initial is None
+        if cyclic and initial != "cyclic":
+            raise InputError(f"the initial level of {name}: {unknown('word', initial, ['cyclic'])}")
+        (time,) = self.axes_for("time", shared=True)
+        sides = [Expression.of(side, (time,)) for side in (lower, upper)]
+        change = None if change is None else Expression.of(change, (time,))
+        retention, start = Expression.of(retention, (time,)), Expression.of(0 if free else initial)
+        found = self.axes_for(dims, shared=True)
+        for operand in (change, retention, start, *sides):
+            found = found if operand is None else union(found, operand.axes)
+        members = {axis.name: axis.index for axis in found if axis.name not in ("time", self.over)}
+        own = self.axes_for(members, name in self._shared)
+
+        bounds = []
+        for side, sign in zip(sides, (-1, 1), strict=True):
+            later = self._fixed(name, side, sign, (*own, time))
+            first = later[..., -1 if cyclic else 0] if free else self._fixed(name, start, sign, own)
+            bounds.append(np.concatenate([first[..., None], later], axis=-1))
+        limits = (sides[0].name, sides[1].name)
+        levels = self._add_block(
+            name, (*own, time.boundaries), bounds[0], bounds[1], False, unit, limits
+        )
+        columns = levels.terms.columns.reshape(levels.shape)
+        before, after = (
+            self._of_columns(part, (*own, time)) for part in (columns[..., :-1], columns[..., 1:])
+        )
+
+        self.states[name] = State(before, after, f"{name}_update")
+        if change is not None:
+            self.constrain(f"{name}_update", after == retention * before + change)
+        self._bound_by_rows(name, after, *sides)
+        if cyclic:
+            self.constrain(f"{name}_cycle", after.isel(time=-1) == before.isel(time=0))
+        elif free:
+            first_sides = (side.spread(after.axes).isel(time=0) for side in sides)
+            self._bound_by_rows(f"{name}_initial", before.isel(time=0), *first_sides)
+        elif self._needs_rows(start, own):
+            self.constrain(f"{name}_initial", before.isel(time=0) == start)
+        return self._name(name, after)
+
+    def before(self, name: str) -> Expression:
+        """A state's level at the start of each slot."""
+        if name not in self.states:
+            raise UnknownNameError(unknown("state", name, self.states))
+        return self.states[name].before
+
+    def constrain(self, name: str, constraint: Any) -> None:
+        """Add a constraint, whose duals come back under its name."""
+        refuse_bad_name("constraint", name, self.constraints)
+        if not isinstance(constraint, Constraint):
+            raise InputError(
+                f"{name} is {type(constraint).__name__}, not a constraint. "
+                'Compare an expression such as m["discharge"] with <=, >= or ==, and return that.'
+            )
+        self._refuse_foreign(constraint.difference.space)
+        self.constraints[name] = constraint
+
+    def axes_for(self, dims: Dims, shared: bool = False) -> tuple[Axis, ...]:
+        """The axes of these dimensions, after the one that the problem is `over`."""
+        names = [dims] if isinstance(dims, str) else list(dims)
+        for dim, labels in dims.items() if isinstance(dims, Mapping) else ():
+            axis = Axis.of(dim, labels)
+            if not len(axis) or not axis.index.is_unique:
+                raise InputError(f"the dimension {dim} needs labels, each of them once.")
+            self.axes.setdefault(dim, axis).positions_in(axis, "the problem", f"this {dim}")
+        for dim in names:
+            if dim not in self.axes:
+                hint = f' For a new one, give its labels: dims={{"{dim}": [...]}}.'
+                raise InputError(unknown("dimension", dim, self.axes) + hint)
+        if self.over is not None and not shared:
+            names.insert(0, self.over)
+        return tuple([self.axes[dim] for dim in dict.fromkeys(names)])
+
+    def point(self, values: Values) -> Floats:
+        """The `Space.point` of these values, with those that they imply."""
+        known, pieces = dict(values), [np.empty(0)]
+        for name, block in self.space.blocks.items():
+            if name not in known and name in self.implied:
+                known[name] = self.implied[name](known)
+            if name not in known:
+                raise InputError(f"the result has no {name}, so it does not answer this problem.")
+            pieces.append(np.broadcast_to(known[name], block.shape).ravel())
+        return self.space.point(np.concatenate(pieces))
+
+    def values(self, point: Floats) -> dict[str, Floats]:
+        blocks = self.space.blocks.items()
+        return {name: point[block.columns].reshape(block.shape) for name, block in blocks}
+
+    def _name(self, name: str, expression: Expression) -> Expression:
+        named = Expression(
+            expression.axes, expression.constant, expression.terms, expression.space, name
+        )
+        self._named[name] = named
+        return named
+
+    def _refuse_foreign(self, space: Space | None) -> None:
+        if space is not None and space is not self.space:
+            raise InputError("this expression is from another build. Take variables from `m`.")
+
+    def _needs_rows(self, bound: Expression, axes: tuple[Axis, ...]) -> bool:
+        """A bound needs rows if it is a variable, or differs between a variable's scenarios."""
+        weighed = self.over in bound.dims and not any(axis.weighed for axis in axes)
+        return weighed or not bound.is_constant
+
+    def _fixed(self, name: str, bound: Expression, sign: int, axes: tuple[Axis, ...]) -> Floats:
+        """The numbers of a lower (-1) or upper (1) bound."""
+        if self._needs_rows(bound, axes):
+            return np.full(shape_of(axes), sign * np.inf)
+        values = bound.spread(axes, name).constant
+        if not (possible := sign * values > -np.inf).all():
+            where = at(axes, np.flatnonzero(~possible))
+            raise InputError(f"a bound of {name} is {values[~possible][0]}{where}. Give a number.")
+        return values
+
+    def _bound_by_rows(
+        self, name: str, variable: Expression, lower: Expression, upper: Expression
+    ) -> None:
+        if self._needs_rows(lower, variable.axes):
+            self.constrain(f"{name}_lower", variable >= lower)
+        if self._needs_rows(upper, variable.axes):
+            self.constrain(f"{name}_upper", variable <= upper)
+
+    def _add_block(
+        self,
+        name: str,
+        axes: tuple[Axis, ...],
+        lower: Floats,
+        upper: Floats,
+        integer: bool,
+        unit: str,
+        limits: tuple[str | None, str | None],
+    ) -> Expression:
+        refuse_bad_name("variable", name, [*self._named, *self.axes])
+        if self.space.size + lower.size > MOST_VARIABLES:
+            raise InputError(
+                f"{name} takes the problem past {MOST_VARIABLES:,} variables. Solve it in pieces."
+            )
+        lower, upper = lower.ravel(), upper.ravel()
+        if integer:
+            lower, upper = np.ceil(lower - 1e-9), np.floor(upper + 1e-9)
+        block = Block(name, axes, self.space.size, lower, upper, integer, unit, limits)
+        return self._of_columns(self.space.add(block), axes)
+
+    def _of_columns(self, columns: Any, axes: tuple[Axis, ...]) -> Expression:
+        return Expression(axes, np.zeros(shape_of(axes)), one_each(columns.ravel()), self.space)
+
+
+def refuse_bad_name(what: str, name: Any, taken: Iterable[str]) -> None:
+    if not isinstance(name, str) or not name.isidentifier():
+        raise InputError(f"{name!r} cannot name a {what}. Use letters, digits and underscores.")
+    if name in taken:
+        raise InputError(f"the name {name} is taken. Give this {what} another.")

@@ -1,0 +1,127 @@
+"""Solve a formulation on a route, and put its names back on the answer."""
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import singledispatch
+
+import numpy as np
+
+from esopt.algebra.expression import constant
+from esopt.core.formulation import Formulation
+from esopt.core.problem import Problem
+from esopt.core.result import Labelled, Result, outputs_of
+from esopt.data.axes import Floats, labelled, shape_of
+from esopt.errors import InputError, listing
+from esopt.solvers.audit import TOLERANCE, audit_point
+from esopt.solvers.backends.base import Solution
+from esopt.solvers.diagnosis import failure, variables_in
+from esopt.solvers.exclusion import UnboundedPairError
+from esopt.solvers.route import Route
+
+
+@singledispatch
+def drive(problem: Problem, route: Route) -> Result:
+    """Answer a problem with one program. A driver registers its own for its kind of problem."""
+    watch = route.options.watch
+    with watch("build"):
+        m = problem.formulate()
+    solution = solve_formulation(m, route, explanations=_explanations(problem))
+    with watch("read_back"):
+        assert solution.values is not None
+        point = _canonical(problem, m, m.space.point(solution.values))
+        result = result_at(m, point, duals_of(m, solution))
+        bound = min(solution.bound, result.objective)
+        notes = (
+            ()
+            if solution.duals is not None
+            else ("the solver stopped early, so there are no duals.",)
+        )
+        result = result.but(
+            status=solution.status, notes=notes, **gap_and_bound(result.objective, bound)
+        )
+        return problem.model.finish(problem, result)
+
+
+def solve_formulation(
+    m: Formulation, route: Route, duals: bool = True, explanations: Iterable[str] = ()
+) -> Solution:
+    """A solution with values, or a `SolveError` that says why there is none."""
+    with route.options.watch("build"):
+        program = m.compiled.program
+    try:
+        solution = route.solve(program, duals)
+    except UnboundedPairError as error:
+        raise unbounded_pair(m, error) from None
+    if solution.values is None:
+        raise failure(m, solution, route.options, explanations)
+    return solution
+
+
+def unbounded_pair(m: Formulation, error: UnboundedPairError) -> InputError:
+    names = listing(variables_in(m, error.columns)) or "the exclusive flows"
+    return InputError(
+        f'doing both at once would pay, so "never both" needs binaries, and those need a limit on '
+        f"{names}. Give an upper bound (for a battery that is being sized, charge_limit and "
+        "discharge_limit). Without one the cost may also fall without end."
+    )
+
+
+def gap_and_bound(objective: float, bound: float) -> dict[str, float | None]:
+    """The fields of a result for a proved lower bound."""
+    if not math.isfinite(bound):
+        return {"gap": None, "bound": None}
+    excess = max(objective - bound, 0.0)
+    if excess <= 1e-12 * max(abs(objective), 1.0):
+        return {"gap": 0.0, "bound": objective}
+    return {"gap": excess / max(abs(objective), abs(bound)), "bound": bound}
+
+
+def duals_of(m: Formulation, solution: Solution) -> dict[str, Floats]:
+    """Each named constraint's duals, in its own shape. A cell with no row has 0."""
+    duals = {}
+    for name, own in m.compiled.rows.items() if solution.duals is not None else ():
+        assert solution.duals is not None
+        duals[name] = np.zeros(shape_of(own.axes))
+        duals[name].flat[own.cells] = solution.duals[own.rows] + 0.0
+    return duals
+
+
+def result_at(m: Formulation, point: Floats, duals: Mapping[str, Floats] | None = None) -> Result:
+    """Every variable, output and cost of a formulation at a `Space.point`."""
+    duals, blocks = duals or {}, m.space.blocks
+    arrays = {
+        name: Labelled(values, blocks[name].axes, blocks[name].unit)
+        for name, values in m.values(point).items()
+    }
+    for name, (expression, unit, dual_of) in m.outputs.items():
+        if dual_of is None:
+            arrays[name] = Labelled(expression.values_at(point), expression.axes, unit)
+        elif dual_of in duals:
+            price = constant(duals[dual_of], m.constraints[dual_of].difference.axes) * expression
+            price = price / m.weights if m.over in price.dims else price
+            arrays[name] = Labelled(price.constant, price.axes, unit)
+    weights = m.weights.constant
+    costs = {name: cost.values_at(point) for name, cost in m.costs.items()}
+    return Result(
+        outputs=outputs_of(arrays, list(m.axes.values())),
+        objective=float(m.objective.values_at(point)),
+        duals={
+            name: labelled(values, m.constraints[name].difference.axes, name)
+            for name, values in duals.items()
+        },
+        costs={name: float((weights * cost).sum()) for name, cost in costs.items()},
+    )
+
+
+def _explanations(problem: Problem) -> Iterable[str]:
+    yield from problem.model.explain(problem)  # lazily: only an infeasible problem pays for it
+
+
+def _canonical(problem: Problem, m: Formulation, point: Floats) -> Floats:
+    values = problem.model.canonical(problem, m.values(point))
+    if values is None:
+        return point
+    candidate, cost = m.point(values), float(m.objective.values_at(point))
+    checked = audit_point(m, candidate)
+    as_cheap = checked.objective <= cost + TOLERANCE / 10 * abs(cost) + 1e-12
+    return candidate if checked.passed and as_cheap else point

@@ -1,0 +1,223 @@
+"""Solve problems by several methods, side by side."""
+
+import contextlib
+import statistics
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import pandas as pd
+
+from esopt.core.problem import Problem
+from esopt.core.result import Result
+from esopt.data.tables import plain_table
+from esopt.errors import InputError, MethodError, SolveError, UnknownNameError, unknown
+from esopt.solvers.audit import audit
+from esopt.solvers.methods import (
+    all_option_names,
+    checked_options,
+    methods_of,
+    option_names,
+    refuse_non_problem,
+)
+from esopt.solvers.routing import method_named, solve
+
+TIME_LIMIT = 60.0
+"""Seconds per method, unless the options say otherwise."""
+_warmed: set[tuple[str, str]] = set()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    """One method on one problem. `difference` is from the reference's objective."""
+
+    problem: str
+    method: str
+    kind: str
+    status: str
+    objective: float | None = None
+    difference: float | None = None
+    violation: float | None = None
+    seconds: float | None = None
+    reason: str
+    result: Result | None = field(default=None, repr=False, compare=False)
+
+    def to_json(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """Rows that print as a table. `comparison["highs"]` is a row by its method or problem."""
+
+    rows: tuple[Row, ...]
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, key: str | tuple[str, str]) -> Row:
+        for row in self.rows:
+            if key in (row.method, row.problem, (row.problem, row.method)):
+                return row
+        names = [name for row in self.rows for name in (row.problem, row.method) if name]
+        raise UnknownNameError(unknown("row", key, names))
+
+    def to_pandas(self) -> pd.DataFrame:
+        return pd.DataFrame([row.to_json() for row in self.rows])
+
+    def __repr__(self) -> str:
+        formats = {"objective": ".7g", "difference": "+.2g", "violation": ".1g", "seconds": ".3g"}
+        names = ["problem"] * any(row.problem for row in self.rows) + ["method", "kind", "status"]
+        table = plain_table(
+            [row.to_json() for row in self.rows], dict.fromkeys(names, "") | formats
+        )
+        remarks = [
+            f"{' by '.join(filter(None, [row.problem, row.method]))}: {row.reason}"
+            for row in self.rows
+            if row.result is None
+        ]
+        return "\n".join([table, *remarks])
+
+
+def compare(
+    problems: Problem | Mapping[str, Problem],
+    methods: str | Iterable[str] | Mapping[str, Mapping[str, Any]] | None = None,
+    *,
+    reference: str | None = None,
+    repeat: int = 1,
+    **options: Any,
+) -> Comparison:
+    """Solve by every method that applies, or by `methods`, which may map each to its options.
+
+    Other options go to the methods that take them. Differences are from the `reference` method, by
+    default each problem's first exact answer. Seconds are the median of `repeat` warm runs.
+    """
+    named = dict(problems) if isinstance(problems, Mapping) else {"": problems}
+    methods = [methods] if isinstance(methods, str) else methods
+    asked = methods if isinstance(methods, Mapping | None) else {name: {} for name in methods}
+    for problem in named.values():
+        refuse_non_problem(problem)
+    _check(list(named.values()), asked, reference, repeat, options)
+    rows: list[Row] = []
+    for name, problem in named.items():
+        found = [
+            _row(name, problem, method, options, own, repeat)
+            for method, own in (asked or {method: {} for method in methods_of(problem)}).items()
+        ]
+        rows += _with_differences(
+            [row for row in found if asked or row.status != "refused"], reference
+        )
+    return Comparison(tuple(rows))
+
+
+def options_for(problem: Problem, method: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Of options meant for any method, those for this one. Unknown names stay, to be refused."""
+    taken, known = option_names(method_named(problem, method)), all_option_names(problem)
+    return {name: value for name, value in options.items() if name in taken or name not in known}
+
+
+def warm_up(problem: Problem, method: str, options: Mapping[str, Any]) -> None:
+    """Pay for imports and compilation, once in a process, on a miniature if it may be slow."""
+    if (key := (problem.model.name, method)) not in _warmed:
+        _warmed.add(key)
+        # Whatever fails here fails again, and is reported, when the problem itself is solved.
+        with contextlib.suppress(Exception):
+            quick = problem if method == "fast" else problem.model.miniature(problem)
+            solve(quick, method, **{**options, "time_limit": 2.0})
+
+
+def _check(
+    problems: Sequence[Problem],
+    asked: Mapping[str, Mapping[str, Any]] | None,
+    reference: str | None,
+    repeat: int,
+    options: Mapping[str, Any],
+) -> None:
+    """Refuse bad arguments before any time is spent."""
+    known = list({name: None for problem in problems for name in ("auto", *methods_of(problem))})
+    faults = [
+        unknown("method", name, known) for name in asked or () if name not in [*known, "fast"]
+    ]
+    if reference is not None and reference not in (asked or known[1:]):
+        faults.append(f"reference: {unknown('method', reference, asked or known[1:])}")
+    if not problems or (asked is not None and not asked):
+        faults.append("there is nothing to compare. Give at least one problem and one method.")
+    if not isinstance(repeat, int) or repeat < 1:
+        faults.append(f"repeat is {repeat!r}. It must be a whole number >= 1.")
+    names = [name for problem in problems for name in all_option_names(problem)]
+    faults += [unknown("option", name, names) for name in options if name not in names]
+    if faults:
+        raise InputError(*faults)
+    for problem in problems:
+        for name, method in methods_of(problem).items():
+            if asked is None or name in asked:
+                checked_options(
+                    problem, method, _settings(problem, name, options, (asked or {}).get(name, {}))
+                )
+
+
+def _settings(
+    problem: Problem, method: str, shared: Mapping[str, Any], own: Mapping[str, Any]
+) -> dict[str, Any]:
+    taken = option_names(method_named(problem, method))
+    return {
+        "time_limit": TIME_LIMIT,
+        **{name: shared[name] for name in shared if name in taken},
+        **own,
+    }
+
+
+def _row(
+    name: str,
+    problem: Problem,
+    method: str,
+    shared: Mapping[str, Any],
+    own: Mapping[str, Any],
+    repeat: int,
+) -> Row:
+    known = methods_of(problem).get(method)
+    labels: dict[str, Any] = {
+        "problem": name,
+        "method": method,
+        "kind": known.kind if known else "exact",
+    }
+    seconds = []
+    try:
+        options = _settings(problem, method, shared, own)
+        warm_up(problem, method, options)
+        for _ in range(repeat):
+            start = time.perf_counter()
+            result = solve(problem, method, **options)
+            seconds.append(time.perf_counter() - start)
+    except MethodError as error:
+        return Row(**labels, status="refused", reason=str(error))
+    except SolveError as error:
+        return Row(
+            **labels, status=error.status, reason=str(error), seconds=time.perf_counter() - start
+        )
+    labels["kind"] = result.kind
+    return Row(
+        **labels,
+        status=result.status,
+        objective=result.objective,
+        violation=None if result.kind == "bound" else audit(problem, result).violation,
+        seconds=statistics.median(seconds),
+        reason=result.reason,
+        result=result,
+    )
+
+
+def _with_differences(rows: list[Row], reference: str | None) -> list[Row]:
+    exact = [row for row in rows if row.kind == "exact" and row.status == "optimal"]
+    candidates = [row for row in rows if row.method == reference] if reference else exact + rows
+    base = next((row.objective for row in candidates if row.objective is not None), None)
+    return [
+        row
+        if base is None or row.objective is None
+        else replace(row, difference=row.objective - base)
+        for row in rows
+    ]

@@ -1,0 +1,218 @@
+"""A problem as a native CVXPY or Pyomo model, or as an LP or MPS file. Binaries are included."""
+
+import re
+import tempfile
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from esopt.algebra.program import Program
+from esopt.core.formulation import Formulation
+from esopt.core.options import Options
+from esopt.core.problem import Problem
+from esopt.core.result import Result
+from esopt.data.axes import Axis
+from esopt.data.files import write_atomically
+from esopt.errors import InputError, MethodError, SolveError
+from esopt.solvers.answers import result_at, solve_formulation, unbounded_pair
+from esopt.solvers.backends.base import Limits
+from esopt.solvers.exclusion import UnboundedPairError, bounds_for_binaries, with_binaries
+from esopt.solvers.methods import refuse_non_problem
+from esopt.solvers.propagation import implied_bounds
+from esopt.solvers.route import Route
+
+
+@dataclass(frozen=True, eq=False)
+class _Native:
+    variables: Mapping[str, Any]
+    _source: Problem = field(repr=False)
+    _m: Formulation = field(repr=False)
+
+    def _result(self, values: Mapping[str, Any], method: str, **facts: Any) -> Result:
+        result = result_at(self._m, self._m.point(values))
+        model, reason = self._source.model, f"solved by the caller in {method}"
+        result = result.but(model=model.name, method=method, reason=reason, **facts)
+        return model.finish(self._source, result)
+
+
+@dataclass(frozen=True, eq=False)
+class CvxpyModel(_Native):
+    """A `cvxpy.Problem`, and its variables by name, shaped as the outputs are."""
+
+    problem: Any
+
+    def result(self, solved: Any = None) -> Result:
+        """Read back `problem`, or another `solved` problem over the same variables."""
+        solved = self.problem if solved is None else solved
+        if solved.status is None:
+            raise InputError("this CVXPY problem is not solved. Solve it, or pass the one that is.")
+        if solved.status not in ("optimal", "optimal_inaccurate"):
+            status = (
+                solved.status if solved.status in ("infeasible", "unbounded") else "solver_error"
+            )
+            raise SolveError(status, f"CVXPY says: {solved.status}.")
+        return self._result(
+            {name: variable.value for name, variable in self.variables.items()},
+            "cvxpy",
+            status="optimal" if solved.status == "optimal" else "feasible",
+            objective=float(solved.value),
+            solver=solved.solver_stats.solver_name,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class PyomoModel(_Native):
+    """A `ConcreteModel`. Its variables and constraints keep their names, indexed by position."""
+
+    model: Any
+
+    def result(self, solver_results: Any) -> Result:
+        """Read back the model, given what the solver's `solve` returned."""
+        import pyomo.environ as pyo
+
+        ending = str(solver_results.solver.termination_condition)
+        if ending in ("infeasible", "unbounded"):
+            raise SolveError(ending, f"Pyomo says: {ending}.")
+        if all(column.value is None for column in self.model.component_data_objects(pyo.Var)):
+            raise SolveError("solver_error", f"Pyomo says: {ending}, and the model has no values.")
+        values = {}
+        for name, block in self._m.space.blocks.items():
+            # Pyomo leaves a variable that is in no constraint without a value.
+            found = np.array([column.value or 0.0 for column in self.variables[name].values()])
+            values[name] = np.clip(found, block.lower, block.upper).reshape(block.shape)
+        (objective,) = self.model.component_data_objects(pyo.Objective, active=True)
+        status = "optimal" if ending == "optimal" else "feasible"
+        return self._result(values, "pyomo", status=status, objective=float(pyo.value(objective)))
+
+
+def to_cvxpy(problem: Problem, *, binaries: bool = True) -> CvxpyModel:
+    """The problem in CVXPY. Without `binaries`, its "never both" rules are dropped."""
+    import cvxpy as cp
+
+    from esopt.solvers.backends.cvxpy import lower
+
+    m, program = _whole(problem, binaries)
+    variables = {}
+    for name, columns, shape in _groups(m, program):
+        bounds = [side[columns].reshape(shape) for side in (program.lower, program.upper)]
+        integer = bool(program.integer[columns].all())
+        variables[name] = cp.Variable(shape, name=name, bounds=bounds, integer=integer)
+    lowered = lower(program, cp.hstack([cp.vec(each, order="C") for each in variables.values()]))
+    native = cp.Problem(cp.Minimize(lowered.objective + program.offset), lowered.constraints)
+    return CvxpyModel({name: variables[name] for name in m.space.blocks}, problem, m, native)
+
+
+def to_pyomo(problem: Problem, *, binaries: bool = True) -> PyomoModel:
+    """The problem in Pyomo. Without `binaries`, its "never both" rules are dropped."""
+    import pyomo.environ as pyo
+
+    from esopt.solvers.backends.pyomo import lower
+
+    m, program = _whole(problem, binaries)
+    model, variables, columns = pyo.ConcreteModel(problem.model.name), {}, []
+
+    def add(name: str, component: Any) -> Any:
+        while hasattr(model, name) or name in ("objective", "cones"):
+            name += "_"
+        model.add_component(name, component)
+        return component
+
+    for name, _, shape in _groups(m, program):
+        variables[name] = add(name, pyo.Var(*map(range, shape)))
+        columns += variables[name].values()
+    rows = list(lower(program, model, columns))
+    for name, own in m.compiled.rows.items():
+        shape = tuple(len(axis) for axis in own.axes)
+        constraint = add(name, pyo.Constraint(*map(range, shape)))
+        for cell, row in zip(own.cells, rows[own.rows], strict=True):
+            constraint[tuple(map(int, np.unravel_index(cell, shape))) if shape else None] = row
+    helpers = add("helper_rows", pyo.ConstraintList())
+    for row in rows[sum(len(own.cells) for own in m.compiled.rows.values()) :]:
+        helpers.add(row)
+    return PyomoModel({name: variables[name] for name in m.space.blocks}, problem, m, model)
+
+
+def to_file(problem: Problem, path: str | Path, *, binaries: bool = True) -> None:
+    """Write an `.lp` or `.mps` file, with names such as `charge(home_01,17)`."""
+    import highspy
+
+    from esopt.solvers.backends.highs import load
+
+    if (suffix := Path(path).suffix.lower()) not in (".lp", ".mps"):
+        raise InputError(f"cannot tell the format of {path}. End its name in .lp or .mps.")
+    m, program = _whole(problem, binaries)
+    if program.cones is not None:
+        raise MethodError(f"an {suffix[1:].upper()} file cannot hold {program.kind}. Use to_cvxpy.")
+    columns = [
+        cell for name, block in m.space.blocks.items() for cell in _cell_names(name, block.axes)
+    ]
+    rows = []
+    for name, own in m.compiled.rows.items():
+        rows += np.array(_cell_names(name, own.axes))[own.cells].tolist()
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    load(highs, program)
+    for number in range(program.size):
+        extra = f"{'mode' if program.integer[number] else 'helper'}.{number}"
+        highs.passColName(number, columns[number] if number < len(columns) else extra)
+    for number in range(len(program.row_lower)):
+        highs.passRowName(number, rows[number] if number < len(rows) else f"helper.{number}")
+    with tempfile.TemporaryDirectory() as folder:
+        draft = Path(folder) / f"model{suffix}"
+        if highs.writeModel(str(draft)) == highspy.HighsStatus.kError:
+            raise InputError(
+                f"HiGHS could not write {path}. Check that the temporary folder has room."
+            )
+        write_atomically(path, draft.read_bytes())
+
+
+def _whole(problem: Problem, binaries: bool) -> tuple[Formulation, Program]:
+    refuse_non_problem(problem)
+    m = problem.formulate()
+    program = m.compiled.program
+    if not program.size:
+        raise InputError("the problem has no variables, so there is nothing to export. Add a part.")
+    if not binaries or not len(program.pairs):
+        return m, program
+    upper = implied_bounds(program)[1]
+    if np.isinf(upper[program.pairs]).any():
+        route = Route("auto", Options())
+        cutoff = solve_formulation(m, route, duals=False).objective
+        upper = bounds_for_binaries(program, cutoff + abs(cutoff), Limits(1e-7), route.relaxation)
+        warnings.warn(
+            "some exclusive flows have no limit, so their binaries use bounds that hold near this "
+            "problem's optimum. Give the flows limits if you mean to change the model much.",
+            stacklevel=3,
+        )
+    try:
+        return m, with_binaries(program, upper, program.pairs)
+    except UnboundedPairError as error:
+        raise InputError(f"{unbounded_pair(m, error)} Or export with binaries=False.") from None
+
+
+def _groups(m: Formulation, program: Program) -> Iterator[tuple[str, slice, tuple[int, ...]]]:
+    """All columns in order: the named variables, the compiler's helpers, then the binaries."""
+    for name, block in m.space.blocks.items():
+        yield name, block.columns, block.shape
+    middle = m.compiled.program.size
+    for name, start, stop in (("helper__", m.space.size, middle), ("mode__", middle, program.size)):
+        if stop > start:
+            yield name, slice(start, stop), (stop - start,)
+
+
+def _cell_names(name: str, axes: tuple[Axis, ...]) -> list[str]:
+    """Labels where they are plain words, else positions. Readers take some names for numbers."""
+    labels = []
+    for axis in axes:
+        words = [re.sub(r"\W", "_", str(label), flags=re.ASCII)[:40] for label in axis.index]
+        usable = axis.wall_clock is None and len(set(words)) == len(words)
+        labels.append(words if usable else list(map(str, axis.positions)))
+    name = "_" * name.lower().startswith(("inf", "nan")) + name.encode(
+        "ascii", "backslashreplace"
+    ).decode().replace("\\", "_")
+    return [f"{name}({','.join(cell)})" for cell in product(*labels)]

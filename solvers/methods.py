@@ -1,0 +1,118 @@
+"""The methods that a problem has, and their options."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from esopt.core.model import Method
+from esopt.core.options import LIMITS, SOLVER_OPTIONS, Options
+from esopt.core.problem import Problem
+from esopt.core.result import Result
+from esopt.data.inputs import Given, validate
+from esopt.errors import InputError, unknown
+from esopt.solvers.answers import drive
+from esopt.solvers.route import Route
+
+_BACK_ENDS = {
+    "highs": "HiGHS: LP, MILP and convex QP, and integers with squares by outer approximation",
+    "cvxpy": "CVXPY, with Clarabel unless `solver` names another",
+    "pyomo": "Pyomo, with HiGHS (SCIP for cones) unless `solver` names another",
+}
+
+
+def by_solver(problem: Problem, options: Options, back_end: str = "auto") -> Result:
+    """Solve the problem's formulation on a back end, and say which."""
+    if back_end == "auto" and options.solver is not None:
+        from esopt.solvers.backends.cvxpy import installed_solvers
+
+        back_end = "cvxpy" if options.solver.upper() in installed_solvers() else "pyomo"
+    route = Route(back_end, options)
+    result = drive(problem, route)
+    verb = "is the default for" if back_end == "auto" else "was asked to solve"
+    reason = f"{route.method} {verb} {route.program_kind}"
+    return result.but(method=route.method, reason=reason, solver=route.solver)
+
+
+def general_methods() -> list[Method]:
+    return [
+        Method(
+            name,
+            "exact",
+            meaning,
+            partial(by_solver, back_end=name),
+            lambda _: None,
+            (),
+            name != "highs",
+        )
+        for name, meaning in _BACK_ENDS.items()
+    ]
+
+
+def methods_of(problem: Problem) -> dict[str, Method]:
+    """By name: the fast path, the back ends, then the model's other methods."""
+    own = {method.name: method for method in problem.model.methods}
+    first = {"fast": own["fast"]} if "fast" in own else {}
+    return first | {method.name: method for method in general_methods()} | own
+
+
+def option_names(method: Method | None) -> list[str]:
+    """The options of a method, or of `auto`."""
+    general = [item.name for item in LIMITS]
+    if method is None or method.takes_solver:
+        general += SOLVER_OPTIONS
+    elif method.name == "highs":
+        general.append("solver_options")
+    return general + [item.name for item in (method.options if method else ())]
+
+
+def all_option_names(problem: Problem) -> list[str]:
+    methods = [None, *methods_of(problem).values()]
+    return list({name: None for method in methods for name in option_names(method)})
+
+
+def checked_options(problem: Problem, method: Method | None, given: Mapping[str, Any]) -> Options:
+    """Validate the options of one method, or of `auto`."""
+    given = {name: value for name, value in given.items() if value is not None}
+    faults = [
+        _misplaced(problem, method, name) for name in given if name not in option_names(method)
+    ]
+    solver, solver_options = given.pop("solver", None), given.pop("solver_options", {})
+    if solver is not None and not isinstance(solver, str):
+        faults.append(f"solver is {solver!r}. Give a solver's name.")
+    if not isinstance(solver_options, Mapping):
+        faults.append(
+            f"solver_options is {solver_options!r}. Give a dict of the solver's settings."
+        )
+    own = method.options if method else ()
+    defaults = problem.model.option_defaults
+    declared = [item for item in LIMITS if item.name in given] + list(own)
+    values = {name: value for name, value in defaults.items() if name in option_names(method)}
+    if declared or faults:
+        known = {item.name: given.get(item.name, values.get(item.name)) for item in declared}
+        found = validate(
+            declared, Given().updated(None, known), axes=problem.inputs.axes, faults=faults
+        )
+        for item in declared:
+            if item.name in found:
+                values[item.name] = (
+                    found.array(item.name, *item.dims) if item.dims else found.scalar(item.name)
+                )
+    limits = {item.name: values.pop(item.name) for item in LIMITS if item.name in values}
+    return Options(**limits, solver=solver, solver_options=solver_options, own=values)
+
+
+def _misplaced(problem: Problem, method: Method | None, name: str) -> str:
+    takers = [other.name for other in methods_of(problem).values() if name in option_names(other)]
+    if takers:
+        chosen = method.name if method else "auto"
+        return f"{name} is not an option of {chosen}. Leave it out, or use {' or '.join(takers)}."
+    if name in problem.inputs:
+        return f"{name} is an input, not an option. Give it to the builder, or to problem.assign."
+    return unknown("option", name, all_option_names(problem))
+
+
+def refuse_non_problem(problem: Any) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"a {type(problem).__name__} is not a problem. Build one with es.models or es.Problem."
+        )

@@ -1,0 +1,103 @@
+"""Bring a program's numbers near 1, where solvers' absolute tolerances mean what they should.
+
+Every factor is a power of two, so nothing is rounded.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from esopt.algebra.program import Cones, Matrix, Program
+from esopt.data.axes import Floats
+from esopt.solvers.backends.base import Solution
+
+_USUAL_COST, _LARGEST_COST = 8.0, 1e9
+_SAMPLE = 4000
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """Original values are `columns` times the scaled ones; rows and the objective likewise."""
+
+    program: Program
+    columns: Floats | float
+    rows: Floats | float
+    objective: float
+
+    def restore(self, solution: Solution) -> Solution:
+        values, duals = solution.values, solution.duals
+        return solution.but(
+            values=None if values is None else values * self.columns,
+            duals=None if duals is None else duals * self.objective / self.rows,
+            objective=solution.objective * self.objective,
+            bound=solution.bound * self.objective,
+        )
+
+
+def scale(program: Program) -> Scaled:
+    columns: Floats | float = 1.0
+    rows: Floats | float = 1.0
+    if (unit := _unit_of_quantities(program)) != 1:
+        program, columns, rows = _in_units_of(program, unit)
+    costs = _magnitudes(program.cost, program.square_cost)
+    money = 1.0
+    if len(costs):
+        largest = max(np.abs(program.cost).max(), program.square_cost.max())
+        money = _power_of_two(max(costs[len(costs) // 2] / _USUAL_COST, largest / _LARGEST_COST))
+    program = program.but(
+        cost=program.cost / money,
+        square_cost=program.square_cost / money,
+        offset=program.offset / money,
+    )
+    return Scaled(program, columns, rows, money)
+
+
+def _unit_of_quantities(program: Program) -> float:
+    """Shrinking follows the small quantities, since a large limit may only stand for none."""
+    continuous = ~program.integer
+    sides = np.where(np.isfinite(program.row_lower), program.row_lower, program.row_upper)
+    if program.has_integers:
+        sides = sides[abs(program.matrix) @ continuous > 0]
+    sizes = _magnitudes(sides, program.lower[continuous], program.upper[continuous])
+    if not len(sizes):
+        return 1.0
+    small, usual = sizes[len(sizes) // 20], sizes[len(sizes) // 2]
+    if usual < 2**-4:
+        return _power_of_two(usual)
+    return _power_of_two(small / 16) if small > 2**7 and len(_magnitudes(sides)) else 1.0
+
+
+def _in_units_of(program: Program, unit: float) -> tuple[Program, Floats, Floats]:
+    resized, cones, matrix = ~program.integer, program.cones, program.matrix
+    if cones is not None:
+        resized[cones.columns] = False
+    columns = np.where(resized, unit, 1.0)
+    rows = np.where(abs(matrix) @ resized > 0, unit, 1.0)
+    if cones is not None:
+        base = cones.powers.base
+        base = base._replace(coefficients=base.coefficients * columns[base.columns])
+        cones = Cones(cones.columns, cones.powers._replace(base=base))
+    entries = matrix.data * columns[matrix.indices] / rows.repeat(np.diff(matrix.indptr))
+    program = program.but(
+        cost=program.cost * columns,
+        square_cost=program.square_cost * columns**2,
+        lower=program.lower / columns,
+        upper=program.upper / columns,
+        matrix=Matrix((entries, matrix.indices, matrix.indptr), matrix.shape),
+        row_lower=program.row_lower / rows,
+        row_upper=program.row_upper / rows,
+        cones=cones,
+    )
+    return program, columns, rows
+
+
+def _magnitudes(*arrays: Floats) -> Floats:
+    """A sorted sample of the sizes that are neither 0 nor infinite."""
+    sizes = np.abs(np.concatenate(arrays))
+    sizes = sizes[(sizes > 0) & (sizes < np.inf)]
+    return np.sort(sizes[:: len(sizes) // _SAMPLE + 1])
+
+
+def _power_of_two(number: float) -> float:
+    return float(2.0 ** round(math.log2(number)))
