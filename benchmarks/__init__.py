@@ -1,0 +1,1 @@
+"""Speed targets, scenarios and peers. Run `python -m benchmarks`."""

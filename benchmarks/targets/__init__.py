@@ -1,0 +1,1 @@
+"""Each module has `targets()`, which yields the `Target`s that it measures."""

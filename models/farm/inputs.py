@@ -1,0 +1,40 @@
+"""The inputs of `farm`."""
+
+import numpy as np
+
+from esopt.data.declarations import (
+    LIMIT,
+    NON_NEGATIVE,
+    POSITIVE,
+    REQUIRED,
+    Choice,
+    Flag,
+    Input,
+    Number,
+)
+from esopt.parts.grid import BUY_PRICE
+from esopt.parts.site import LOAD
+
+EACH = ("household",)
+SEGMENTS = Input(
+    "segments", (), "", Number(2, 10_000, whole=True), 21.0, "lines under `chord` and `tangent`"
+)
+INPUTS = (
+    LOAD,
+    BUY_PRICE.per("household"),
+    Input("farm_energy", (), "kWh", NON_NEGATIVE, REQUIRED, "the stock to hand out"),
+    Input("rated_power", EACH, "kW", POSITIVE, REQUIRED, "discharge is lossless up to here"),
+    Input("peukert_exponent", EACH, "", Number(1), REQUIRED, "typically 1.1 to 1.3; 1 is lossless"),
+    Input("capacity", EACH, "kWh", LIMIT, np.inf, "most that a household's battery holds"),
+    Input("limit_to_load", (), "", Flag(), True, "whether delivery stops at the load"),
+    Input("farm_inflow", ("time",), "kW", NON_NEGATIVE, None, "energy that arrives over time"),
+    Input(
+        "losses",
+        (),
+        "",
+        Choice(("exact", "chord", "tangent")),
+        "exact",
+        "power cones, or the paper's LP with lines below or above the loss curve",
+    ),
+    SEGMENTS,
+)

@@ -1,0 +1,78 @@
+"""The models by name, each with its builder."""
+
+import inspect
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any, NamedTuple, TypeVar
+
+import xarray as xr
+
+from esopt.core.model import Model
+from esopt.core.problem import Problem
+from esopt.data.declarations import STEP_HOURS, Input
+from esopt.data.inputs import Given
+from esopt.errors import InputError, unknown
+
+Builder = TypeVar("Builder", bound=Callable[..., Problem])
+MOST_VALUES = 500_000_000
+
+
+class Entry(NamedTuple):
+    model: Model
+    build: Callable[..., Problem]
+
+
+MODELS: dict[str, Entry] = {}
+
+
+def builder(model: Model) -> Callable[[Builder], Builder]:
+    """Register a builder, and spell out its declared inputs in its signature and its help."""
+
+    def register(function: Builder) -> Builder:
+        declared, signature = declarations_of(model), inspect.signature(function)
+        *named, _ = signature.parameters.values()
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        named += [inspect.Parameter(item.name, keyword, default=None) for item in declared]
+        extra = {"over": None, "shared": (), "weights": None} if model.weighs_scenarios else {}
+        named += [inspect.Parameter(name, keyword, default=value) for name, value in extra.items()]
+        function.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
+        lines = [
+            f"{item.name}{f' ({item.unit})' * bool(item.unit)}: {item.meaning}. "
+            f"Default: {item.default_text}."
+            for item in declared
+        ]
+        function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", *lines])
+        MODELS[model.name] = Entry(model, function)
+        return function
+
+    return register
+
+
+def declarations_of(model: Model) -> list[Input]:
+    return list({item.name: item for item in (*model.inputs(Given()), STEP_HOURS)}.values())
+
+
+def entry(name: Any) -> Entry:
+    if not isinstance(name, str) or name not in MODELS:
+        raise InputError(unknown("model", name, MODELS))
+    return MODELS[name]
+
+
+def generate(
+    model: str, households: int | None = None, slots: int | None = None, *, seed: int = 0
+) -> xr.Dataset:
+    """Every input of a model's experiment, drawn from a seed. Sizes default to the paper's."""
+    faults = [
+        f"{name} is {value!r}. It must be a whole number >= {least}."
+        for name, value, least in (
+            ("households", households, 1),
+            ("slots", slots, 1),
+            ("seed", seed, 0),
+        )
+        if value is not None and (not isinstance(value, Integral) or value < least)
+    ]
+    if faults:
+        raise InputError(*faults)
+    if (households or 1) * (slots or 1) > MOST_VALUES:
+        raise InputError(f"households x slots is past the limit of {MOST_VALUES:,}. Ask for fewer.")
+    return entry(model).model.generate(households, slots, seed)
