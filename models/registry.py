@@ -34,6 +34,7 @@ def builder(model: Model) -> Callable[[Builder], Builder]:
         keyword = inspect.Parameter.KEYWORD_ONLY
         named += [inspect.Parameter(item.name, keyword, default=None) for item in declared]
         extra = {"over": None, "shared": (), "weights": None} if model.weighs_scenarios else {}
+        extra |= {"tariff": None} if any(item.name == "buy_price" for item in declared) else {}
         named += [inspect.Parameter(name, keyword, default=value) for name, value in extra.items()]
         function.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
         lines = [

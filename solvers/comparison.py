@@ -106,7 +106,9 @@ def compare(
     for name, problem in named.items():
         found = [
             _row(name, problem, method, options, own, repeat)
-            for method, own in (asked or {method: {} for method in methods_of(problem)}).items()
+            for method, own in (
+                asked or {method: {} for method in methods_of(problem.model)}
+            ).items()
         ]
         rows += _with_differences(
             [row for row in found if asked or row.status != "refused"], reference
@@ -116,7 +118,7 @@ def compare(
 
 def options_for(problem: Problem, method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """Of options meant for any method, those for this one. Unknown names stay, to be refused."""
-    taken, known = option_names(method_named(problem, method)), all_option_names(problem)
+    taken, known = option_names(method_named(problem, method)), all_option_names(problem.model)
     return {name: value for name, value in options.items() if name in taken or name not in known}
 
 
@@ -138,7 +140,9 @@ def _check(
     options: Mapping[str, Any],
 ) -> None:
     """Refuse bad arguments before any time is spent."""
-    known = list({name: None for problem in problems for name in ("auto", *methods_of(problem))})
+    known = list(
+        {name: None for problem in problems for name in ("auto", *methods_of(problem.model))}
+    )
     faults = [
         unknown("method", name, known) for name in asked or () if name not in [*known, "fast"]
     ]
@@ -148,12 +152,12 @@ def _check(
         faults.append("there is nothing to compare. Give at least one problem and one method.")
     if not isinstance(repeat, int) or repeat < 1:
         faults.append(f"repeat is {repeat!r}. It must be a whole number >= 1.")
-    names = [name for problem in problems for name in all_option_names(problem)]
+    names = [name for problem in problems for name in all_option_names(problem.model)]
     faults += [unknown("option", name, names) for name in options if name not in names]
     if faults:
         raise InputError(*faults)
     for problem in problems:
-        for name, method in methods_of(problem).items():
+        for name, method in methods_of(problem.model).items():
             if asked is None or name in asked:
                 checked_options(
                     problem, method, _settings(problem, name, options, (asked or {}).get(name, {}))
@@ -179,7 +183,7 @@ def _row(
     own: Mapping[str, Any],
     repeat: int,
 ) -> Row:
-    known = methods_of(problem).get(method)
+    known = methods_of(problem.model).get(method)
     labels: dict[str, Any] = {
         "problem": name,
         "method": method,

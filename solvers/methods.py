@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from esopt.core.model import Method
+from esopt.core.model import Method, Model
 from esopt.core.options import LIMITS, SOLVER_OPTIONS, Options
 from esopt.core.problem import Problem
 from esopt.core.result import Result
@@ -48,9 +48,9 @@ def general_methods() -> list[Method]:
     ]
 
 
-def methods_of(problem: Problem) -> dict[str, Method]:
+def methods_of(model: Model) -> dict[str, Method]:
     """By name: the fast path, the back ends, then the model's other methods."""
-    own = {method.name: method for method in problem.model.methods}
+    own = {method.name: method for method in model.methods}
     first = {"fast": own["fast"]} if "fast" in own else {}
     return first | {method.name: method for method in general_methods()} | own
 
@@ -65,8 +65,8 @@ def option_names(method: Method | None) -> list[str]:
     return general + [item.name for item in (method.options if method else ())]
 
 
-def all_option_names(problem: Problem) -> list[str]:
-    methods = [None, *methods_of(problem).values()]
+def all_option_names(model: Model) -> list[str]:
+    methods = [None, *methods_of(model).values()]
     return list({name: None for method in methods for name in option_names(method)})
 
 
@@ -102,13 +102,15 @@ def checked_options(problem: Problem, method: Method | None, given: Mapping[str,
 
 
 def _misplaced(problem: Problem, method: Method | None, name: str) -> str:
-    takers = [other.name for other in methods_of(problem).values() if name in option_names(other)]
+    takers = [
+        other.name for other in methods_of(problem.model).values() if name in option_names(other)
+    ]
     if takers:
         chosen = method.name if method else "auto"
         return f"{name} is not an option of {chosen}. Leave it out, or use {' or '.join(takers)}."
     if name in problem.inputs:
         return f"{name} is an input, not an option. Give it to the builder, or to problem.assign."
-    return unknown("option", name, all_option_names(problem))
+    return unknown("option", name, all_option_names(problem.model))
 
 
 def refuse_non_problem(problem: Any) -> None:

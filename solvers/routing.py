@@ -17,7 +17,7 @@ def solve(problem: Problem, method: str = "auto", **options: Any) -> Result:
     the back ends take `solver_options`. With no solution it raises a `SolveError`.
     """
     refuse_non_problem(problem)
-    methods = methods_of(problem)
+    methods = methods_of(problem.model)
     chosen = method_named(problem, method)
     settings = checked_options(problem, chosen, options)
     if chosen is not None:
@@ -43,7 +43,7 @@ def solve(problem: Problem, method: str = "auto", **options: Any) -> Result:
 
 def method_named(problem: Problem, name: str) -> Method | None:
     """None stands for `auto`."""
-    methods = methods_of(problem)
+    methods = methods_of(problem.model)
     if name == "fast" and name not in methods:
         raise MethodError(f"{problem.model.name} has no fast path. Use method auto.")
     if name != "auto" and name not in methods:

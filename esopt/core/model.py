@@ -95,6 +95,10 @@ class Model:
         """A problem that is quick to solve, and makes a method load all that this one needs."""
         return problem._first_slots(2)
 
+    def example(self) -> xr.Dataset:
+        """The inputs behind `example`, `describe` and `demo`: quick to solve by every method."""
+        return self.generate(None, None, 0)
+
     def generate(self, households: int | None, slots: int | None, seed: int) -> xr.Dataset:
         """Every input of the model's experiment. None asks for the experiment's own size."""
         raise InputError(f"{self.name} has no generator. Choose one of es.models.")

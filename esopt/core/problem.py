@@ -16,6 +16,8 @@ from esopt.data.declarations import POSITIVE, STEP_HOURS, Input
 from esopt.data.inputs import Given, Inputs, validate
 from esopt.errors import InputError, UnknownNameError, listing, unknown
 
+_TARIFF_INPUTS = ("buy_price", "sell_price", "demand_charge")
+
 
 class Problem:
     """Data and parts. Nothing is solved until `solve`, and every change gives a new problem.
@@ -42,7 +44,7 @@ class Problem:
         shared: str | Iterable[str] = (),
         **values: Any,
     ) -> None:
-        self._start(Model(), data, over, shared, values, known=values)
+        self._start(Model(), data, over, shared, values, known=[*values, *_TARIFF_INPUTS])
 
     @classmethod
     def of(cls, model: Model, data: xr.Dataset | None, inputs: Mapping[str, Any]) -> Self:
@@ -104,7 +106,11 @@ class Problem:
 
     def equations(self) -> str:
         """The variables, costs and constraints, each constraint shown by one of its rows."""
-        return equations_text(self.formulate())
+        return "\n\n".join(map(equations_text, self.formulations()))
+
+    def formulations(self) -> list[Formulation]:
+        """What `equations` and `describe` show: the one build, or a driver's first steps."""
+        return [self.formulate()]
 
     def formulate(self) -> Formulation:
         """Run the parts, and return the `m` that they have built."""
@@ -142,6 +148,9 @@ class Problem:
             raise InputError(f'over is {over!r}. Name an extra dimension, such as "scenario".')
         if over is not None and not model.weighs_scenarios:
             raise InputError(f"{model.name} takes no over=. Solve each scenario, as es.sweep does.")
+        values = dict(values)
+        if (tariff := values.pop("tariff", None)) is not None:
+            values |= _priced_by(tariff, model, Given().updated(data, values), values)
         given = Given().updated(data, values)
         vars(self).update(model=model, over=over, shared=shared, _given=given)
         vars(self).update(_edits={}, _assigned=frozenset())
@@ -230,6 +239,23 @@ def _as_part(part: Any) -> Part:
             "Put @es.part, @es.constraint or @es.objective above a function of m."
         )
     return part
+
+
+def _priced_by(tariff: Any, model: Model, given: Given, keywords: Iterable[str]) -> dict[str, Any]:
+    """The inputs that a tariff sets."""
+    from esopt.data.tariffs import Tariff
+
+    if not isinstance(tariff, Tariff):
+        raise InputError(f"tariff is a {type(tariff).__name__}. Give an es.Tariff.")
+    own = {"buy_price": tariff.buy_price, "sell_price": tariff.sell_price}
+    own["demand_charge"] = tariff.demand_charge or None
+    if twice := [name for name in keywords if own.get(name) is not None]:
+        raise InputError(f"{listing(twice)} is given both by name and in the tariff. Keep one.")
+    series = ("load", "pv", "buy_price", "sell_price", STEP_HOURS.name)
+    timed = {name: value for name, value in given.values.items() if name in series}
+    prices = tariff.inputs(validate((), Given(timed, given.axes)).dataset)
+    changed = {"buy_price": True, "sell_price": tariff.sell_markup}
+    return {name: prices[name] for name in own if own[name] is not None or changed.get(name)}
 
 
 def _weighed(inputs: Inputs, over: str | None) -> Inputs:

@@ -1,0 +1,37 @@
+"""A result as JSON, and the choice of a file format by its ending."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from esopt.core.result import Result
+from esopt.data.files import write_atomically
+from esopt.data.plain import json_text
+from esopt.errors import InputError
+
+_FACTS = ("model", "method", "kind", "reason", "status", "objective", "gap", "seconds")
+_MORE_FACTS = ("bound", "costs", "timings", "solver", "notes")
+
+
+def result_json(result: Result) -> dict[str, Any]:
+    outputs = result.outputs
+    return {
+        **{name: getattr(result, name) for name in _FACTS},
+        "outputs": dict(outputs.data_vars),
+        **{name: getattr(result, name) for name in _MORE_FACTS},
+        "dims": {name: output.dims for name, output in outputs.data_vars.items()},
+        "units": {name: output.attrs.get("units") for name, output in outputs.data_vars.items()},
+        "coordinates": dict(outputs.coords),
+    }
+
+
+def writer_for(path: Path) -> Callable[[Result, Path], None]:
+    writers: dict[str, Callable[[Result, Path], None]] = {
+        ".nc": Result.to_netcdf,
+        ".csv": Result.to_csv,
+        ".xlsx": Result.to_xlsx,
+        ".json": lambda result, path: write_atomically(path, json_text(result_json(result))),
+    }
+    if path.suffix.lower() not in writers:
+        raise InputError(f"cannot tell the format of {path}. End its name in {', '.join(writers)}.")
+    return writers[path.suffix.lower()]

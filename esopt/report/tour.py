@@ -1,0 +1,45 @@
+"""The tour that `esopt demo` prints."""
+
+import textwrap
+from collections.abc import Iterable, Iterator
+
+from esopt.core.formulation import Formulation
+from esopt.core.part import constraint
+from esopt.core.problem import Problem
+from esopt.core.result import Result
+from esopt.models.registry import MODELS, entry
+from esopt.solvers.audit import audit
+from esopt.solvers.comparison import compare
+from esopt.solvers.routing import solve
+
+_CAPPED = ("discharge", "cell_discharge", "drawn_power", "discharge_to_load")
+
+
+def tour(models: Iterable[str] | None = None) -> Iterator[str]:
+    """Paragraphs, each as soon as it is computed."""
+    entries = [entry(name) for name in models or MODELS]
+    yield "Each model on made-up data, by every method. A first run also compiles the fast paths."
+    for model, build in entries:
+        problem = build(model.example())
+        sizes = ", ".join(f"{dim} {len(axis)}" for dim, axis in problem.inputs.axes.items())
+        yield f"\n== {model.name} ({sizes}) ==\n{model.summary}\n"
+        yield str(compare(problem))
+        yield from _with_a_rule(problem, solve(problem))
+
+
+def _with_a_rule(problem: Problem, free: Result) -> Iterator[str]:
+    flow = next(name for name in _CAPPED if name in free)
+    limit = float(f"{0.6 * float(free[flow].max()):.2g}")
+
+    def gentle(m: Formulation) -> object:
+        return m[flow] <= limit
+
+    capped = problem + constraint(gentle)
+    result = solve(capped)
+    yield f'\nWith a rule of your own, `gentle`, that m["{flow}"] <= {limit:g}:'
+    summary = (
+        f"{result.status}, by {result.method}. The objective goes from {free.objective:.7g} to "
+        f"{result.objective:.7g}, and the audit {'passes' if audit(capped, result) else 'fails'}. "
+        f"Why {result.method}: {result.reason}."
+    )
+    yield textwrap.fill(summary, 100, initial_indent="  ", subsequent_indent="  ")
