@@ -1,7 +1,8 @@
 """Pyomo: HiGHS by default, SCIP for cones, and any other solver that Pyomo knows."""
 
 import math
-from collections.abc import Iterator, Sequence
+import threading
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.util import find_spec
 from itertools import pairwise
 from typing import Any
@@ -41,6 +42,7 @@ _FAMILIES = {
     "ipopt": (None, "max_cpu_time"),
 }
 _LINEAR_ONLY = ("cbc", "glpk", "appsi_highs", "appsi_cbc")
+_ONE_AT_A_TIME = threading.Lock()
 
 
 class PyomoBackend(Backend):
@@ -68,9 +70,7 @@ class PyomoBackend(Backend):
         self.used[solver_title(name, solver)] = None
         settings = solver_settings(name, self.options.tolerance, limits)
         try:
-            found = solver.solve(
-                model, load_solutions=False, options={**settings, **self.options.solver_options}
-            )
+            found = run_solver(name, solver, model, {**settings, **self.options.solver_options})
         except Exception as error:  # each of Pyomo's interfaces raises its own kinds
             return Solution("solver_error", message=f"{name} says: {error}")
         with self.options.watch("read_back"):
@@ -103,9 +103,19 @@ def solver_named(name: str) -> Any:
     if not solver.available(exception_flag=False):
         advice = SCIP_ADVICE if _family(name) == "scip" else "Install it, or name another."
         raise MethodError(f"Pyomo cannot find the solver {name}. {advice}")
-    # SCIP holds the interpreter while it runs, so it would hang on a pipe that Pyomo cannot drain.
-    tee.OVERRIDE_CAPTURE_OUTPUT &= ~CaptureOutputMode.ENABLE_FD_CAPTURE
     return solver
+
+
+def run_solver(name: str, solver: Any, model: Any, settings: Mapping[str, Any]) -> Any:
+    """Pyomo's results, not loaded. Pyomo redirects the process's output, so one runs at a time."""
+    with _ONE_AT_A_TIME:
+        usual = tee.OVERRIDE_CAPTURE_OUTPUT
+        if _family(name) == "scip":  # it holds the interpreter, so would hang on a full pipe
+            tee.OVERRIDE_CAPTURE_OUTPUT = CaptureOutputMode.DISABLE_FD_CAPTURE
+        try:
+            return solver.solve(model, load_solutions=False, options=dict(settings))
+        finally:
+            tee.OVERRIDE_CAPTURE_OUTPUT = usual
 
 
 def solver_title(name: str, solver: Any) -> str:
