@@ -20,6 +20,8 @@ _STATUSES: dict[str, Status] = {
 }
 _ROW_WISE, _MINIMISE, _TRIANGULAR, _FEASIBLE = 2, 1, 1, 2
 _BRIEF_SIZE = 200
+_JUMP = "mip_heuristic_run_feasibility_jump"
+"""This heuristic takes milliseconds, which is most of the time of a small MILP."""
 
 
 def highs_settings(tolerance: float, gap: float) -> dict[str, Any]:
@@ -49,7 +51,7 @@ class HighsBackend(Backend):
             raise MethodError(f"HiGHS cannot solve {program.kind}. Use method cvxpy or pyomo.")
         highs = self._highs
         with self.options.watch("hand_over"):
-            self._configure(limits, program.has_integers)
+            self._configure(limits, program)
             warm = self._loaded is not None and _same_structure(self._loaded, program)
             self._push(program) if warm else load(highs, program)
             self._loaded = program
@@ -60,7 +62,7 @@ class HighsBackend(Backend):
         with self.options.watch("read_back"):
             return self._read(program)
 
-    def _configure(self, limits: Limits, has_integers: bool) -> None:
+    def _configure(self, limits: Limits, program: Program) -> None:
         highs = self._highs
         if limits.gap != self._gap:
             self._gap, self.used[f"HiGHS {highs.version()}"] = limits.gap, None
@@ -72,8 +74,10 @@ class HighsBackend(Backend):
             }.items():
                 if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
                     raise InputError(f"HiGHS refuses the option {name}={value!r}. See its manual.")
+        if _JUMP not in self.options.solver_options:
+            highs.setOptionValue(_JUMP, program.size > _BRIEF_SIZE)
         # The clock of a live instance runs on from solve to solve, except in a search.
-        elapsed = 0.0 if has_integers else highs.getRunTime()
+        elapsed = 0.0 if program.has_integers else highs.getRunTime()
         highs.setOptionValue("time_limit", elapsed + limits.seconds_left)
 
     def _push(self, program: Program) -> None:
