@@ -8,77 +8,101 @@ import numpy as np
 
 from esopt.algebra.program import Program
 from esopt.algebra.terms import Terms
-from esopt.data.axes import Floats, Integers
+from esopt.data.axes import Floats
 from esopt.solvers.backends.base import Limits, Solution, Solve
-from esopt.solvers.propagation import implied_bounds
 
 _MOST_ROUNDS = 500
-_FIRST_TANGENTS, _MOST_FIRST_ROWS = 16, 20_000
+_MOST_STEPS, _MOST_ROWS = 12, 2000
+"""Tangents on each side of a point, and around one point for all squares together."""
+_FIRST_GAP = 1e-4
+"""The first MILP has only rough tangents, so a proof of its optimum would be wasted."""
+_ROUNDING = 1e-7
 
 
 def outer_approximation(
     program: Program, limits: Limits, solve_linear: Solve, solve_quadratic: Solve
 ) -> Solution:
-    squared = np.flatnonzero(program.square_cost)
-    count = len(squared)
-    master = program.but(square_cost=np.zeros(program.size))
-    master = master.with_columns(np.zeros(count), np.full(count, np.inf), np.ones(count))
-    lower, upper = (side[squared] for side in implied_bounds(program))
-    if not (bounded := np.isfinite(upper - lower)).all():
-        # Tangents at the relaxation's optimum keep the MILP bounded.
-        relaxed = solve_quadratic(program.but(integer=np.zeros(program.size, bool)), limits)
-        if relaxed.values is None:
-            return relaxed
-        centre = relaxed.values[squared]
-        reach = np.maximum(np.abs(centre), 1.0)
-        lower, upper = (
-            np.where(bounded, lower, centre - reach),
-            np.where(bounded, upper, centre + reach),
-        )
-        master = _with_tangents(master, program, squared, centre[None])
-    first = int(np.clip(_MOST_FIRST_ROWS // count, 4, _FIRST_TANGENTS))
-    master = _with_tangents(master, program, squared, np.linspace(lower, upper, first + 1))
+    """Solve to the gap. When time runs out, the best solution so far is `feasible`."""
+    relaxed = solve_quadratic(program.but(integer=np.zeros(program.size, bool)), limits)
+    if relaxed.status == "unbounded":
+        anything = solve_linear(program.with_objective(np.zeros(program.size)), limits)
+        return anything if anything.values is None else relaxed
+    # Tangents around the relaxation's optimum keep the MILP bounded, whatever the limits are.
+    centre = np.zeros(program.size) if relaxed.values is None else relaxed.values
+    master = _with_tangents(_without_squares(program), program, _around(program, centre))
 
     best, bound, tried = Solution("time_limit"), -np.inf, set()
-    for _ in range(_MOST_ROUNDS):
-        found = solve_linear(master, Limits(limits.gap / 2, limits.deadline))
+    for number in range(_MOST_ROUNDS):
+        gap = limits.gap / 2 if number else max(limits.gap / 2, _FIRST_GAP)
+        found = solve_linear(master, Limits(gap, limits.deadline))
         if found.values is None:
-            return found if best.values is None else best.but(status="feasible", bound=bound)
+            if best.values is not None:
+                break
+            return _failure(found, relaxed)
         bound, values = max(bound, found.bound), found.values[: program.size]
-        candidates = [Solution("feasible", values, program.objective(values))]
         repeated = (key := values[program.integer].tobytes()) in tried
+        tried.add(key)
         if not repeated:
-            tried.add(key)
-            candidates.append(
-                solve_quadratic(program.with_integers_fixed(values), limits.without_deadline)
-            )
-        best = min([*reversed(candidates), best], key=lambda solution: solution.objective)
+            values = _polished(program, values, limits, solve_quadratic)
+        if (objective := program.objective(values)) < best.objective - _ROUNDING * repeated:
+            best = Solution("feasible", values, objective)
         # Integers that come back have been solved exactly, so only the solvers' rounding is left.
-        if best.within(limits.gap + 1e-7 * repeated, bound):
+        if best.within(limits.gap, bound + _ROUNDING * repeated):
             return best.but(status="optimal", bound=bound)
-        if found.status != "optimal":
+        if found.status != "optimal" or (repeated and _is_tight(program, found.values)):
             break
-        points = [
-            candidate.values[squared] for candidate in candidates if candidate.values is not None
-        ]
-        if repeated and np.allclose(
-            program.square_cost[squared] * values[squared] ** 2,
-            found.values[program.size :],
-            1e-9,
-            1e-8,
-        ):
-            return best.but(status="optimal", bound=bound)
-        master = _with_tangents(master, program, squared, np.array(points))
-    return best.but(status="feasible", bound=bound)
+        master = _with_tangents(master, program, _around(program, values, found.values))
+    return best.but(bound=bound)
 
 
-def _with_tangents(master: Program, program: Program, squared: Integers, points: Floats) -> Program:
-    """Rows u >= w (2 z x - z^2), for each z in a table of points by squares."""
-    weights, rows = program.square_cost[squared], np.arange(points.size)
-    heights = program.size + np.arange(len(squared))
+def _failure(found: Solution, relaxed: Solution) -> Solution:
+    """Too few tangents can leave a MILP unbounded where the squares are not."""
+    if found.status != "unbounded":
+        return found
+    status = "time_limit" if relaxed.status == "time_limit" else "solver_error"
+    return Solution(status, message="the tangents of the squares leave the MILP unbounded")
+
+
+def _polished(program: Program, values: Floats, limits: Limits, solve_quadratic: Solve) -> Floats:
+    """The best values with these integers."""
+    fixed = solve_quadratic(program.with_integers_fixed(values), limits.without_deadline)
+    worse = fixed.objective > program.objective(values) + _ROUNDING
+    return values if fixed.values is None or worse else fixed.values
+
+
+def _is_tight(program: Program, values: Floats) -> bool:
+    """Whether the MILP already pays each square in full, so that no tangent would help."""
+    squares = (program.square_cost * values[: program.size] ** 2)[program.square_cost > 0]
+    return bool(np.allclose(squares, values[program.size :], 1e-9, 1e-8))
+
+
+def _without_squares(program: Program) -> Program:
+    """Each square becomes a column of its own, which tangents will hold up."""
+    count = np.count_nonzero(program.square_cost)
+    linear = program.but(square_cost=np.zeros(program.size))
+    return linear.with_columns(np.zeros(count), np.full(count, np.inf), np.ones(count))
+
+
+def _around(program: Program, centre: Floats, *others: Floats) -> Floats:
+    """A table of points by squares: the centre, others, and ever closer ones on both sides."""
+    squared = np.flatnonzero(program.square_cost)
+    steps = 2.0 ** -np.arange(np.clip(_MOST_ROWS // (2 * len(squared)), 1, _MOST_STEPS))
+    offsets = np.concatenate([[0], steps, -steps])[:, None] * np.maximum(abs(centre[squared]), 1)
+    points = np.vstack([centre[squared] + offsets, *(other[squared] for other in others)])
+    return np.asarray(points.clip(program.lower[squared], program.upper[squared]))
+
+
+def _with_tangents(master: Program, program: Program, points: Floats) -> Program:
+    """Rows u >= w ((a + b) x - a b): with a = b a tangent, and for an integer x the secant."""
+    squared = np.flatnonzero(program.square_cost)
+    whole = program.integer[squared]
+    starts = np.sort(np.where(whole, np.floor(points), points), axis=0)
+    fresh = np.diff(starts, axis=0, prepend=-np.inf) > 0
+    square, first = np.nonzero(fresh)[1], starts[fresh]
+    second, weights = first + whole[square], program.square_cost[squared][square]
     terms = Terms(
-        np.tile(rows, 2),
-        np.concatenate([np.tile(heights, len(points)), np.tile(squared, len(points))]),
-        np.concatenate([np.ones(points.size), (-2 * weights * points).ravel()]),
+        np.tile(np.arange(len(square)), 2),
+        np.concatenate([program.size + square, squared[square]]),
+        np.concatenate([np.ones(len(square)), -weights * (first + second)]),
     )
-    return master.with_rows(terms, -(weights * points**2).ravel(), np.full(points.size, np.inf))
+    return master.with_rows(terms, -weights * first * second, np.full(len(square), np.inf))
