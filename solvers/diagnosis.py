@@ -161,9 +161,9 @@ def _elastic(program: Program, rows: Flags, columns: Flags) -> Program:
     slacks = Terms(np.append(short, over), np.arange(len(signs)), signs)
     count = len(signs)
     elastic = elastic.but(lower=lower, upper=upper)
-    return elastic.with_columns(
-        np.zeros(count), np.full(count, np.inf), np.ones(count), terms=slacks
-    )
+    # Later slots are a little cheaper, so a shortfall shows where it bites, not where it is stored.
+    prices = 1.01 - 0.01 * slacks.cells / len(soft)
+    return elastic.with_columns(np.zeros(count), np.full(count, np.inf), prices, terms=slacks)
 
 
 def _broken_rows(m: Formulation, values: Floats, soft: Flags) -> Iterator[Shortfall]:
