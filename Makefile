@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test bench bench-full stress docs packages clean
+
+demo: .venv/.has-scip
+	$(BIN)/esopt demo
+
+test: .venv/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/python -m pytest -q -n 2 --dist loadgroup
+
+bench: .venv/.has-bench
+	$(BIN)/python -m benchmarks
+
+bench-full: .venv/.has-bench
+	$(BIN)/python -m benchmarks --full
+
+clean:
+	rm -rf .venv build dist site *.egg-info .mypy_cache .ruff_cache .pytest_cache
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.PRECIOUS: .venv/.has-%
+.venv/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@

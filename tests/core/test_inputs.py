@@ -1,0 +1,92 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import esopt as es
+
+STAMPS = pd.date_range("2025-06-01", periods=3, freq="30min")
+FRAME = pd.DataFrame({"a": [1.0, 2, 3], "b": [2.0, 2, 2]}, STAMPS)
+
+
+def test_one_error_lists_every_fault():
+    with pytest.raises(es.InputError) as caught:
+        es.models.community(
+            load=FRAME.where(FRAME != 3),
+            buy_price=[1, 2],
+            capacity=-1,
+            charge_eficiency=0.9,
+            metering="poled",
+        )
+    assert len(caught.value.faults) == 5
+    for words in (
+        "load is missing (NaN) at household a, 2025-06-01 01:00",
+        "buy_price has 2 values over time, but load has 3",
+        "capacity is -1",
+        "Did you mean 'charge_efficiency'",
+        "Did you mean 'pooled'",
+    ):
+        assert words in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "load",
+    [
+        FRAME,
+        FRAME.T,
+        FRAME.tz_localize("Asia/Kolkata"),
+        dict(FRAME.items()),
+        xr.DataArray(FRAME, dims=("time", "household")),
+        FRAME.to_numpy().T,
+        FRAME.to_numpy().T.tolist(),
+    ],
+)
+def test_every_kind_of_array_is_the_same_load(load):
+    problem = es.models.community(load=load, buy_price=[1, 2, 4], step_hours=0.5)
+    assert es.solve(problem)["bill"] == pytest.approx(15.5)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"load": FRAME.set_axis(STAMPS[[0, 1, 1]])}, "duplicated time labels at 2025-06-01 00:30"),
+        ({"load": FRAME.set_axis(STAMPS + pd.to_timedelta([0, 0, 1], "h"))}, "uneven time index"),
+        ({"load": FRAME[::-1]}, "goes back in time"),
+        ({"step_hours": 1}, "step_hours is 1, but the stamps of load are 0.5 h apart"),
+        ({"buy_price": FRAME["a"].shift(freq="30min")}, "different time labels"),
+        ({"buy_price": FRAME["a"].tz_localize("UTC")}, "Give load its zone"),
+        ({"buy_price": FRAME}, "buy_price varies over household"),
+        ({"buy_price": None}, "buy_price is required"),
+        ({"buy_price": [1, np.inf, 1]}, "buy_price is inf at 2025-06-01 00:30"),
+        ({"pv": FRAME.rename(columns={"b": "c"})}, "only pv has c; only load has b"),
+        ({"pv": [[1, 2, 3], [1]]}, "rows of different lengths"),
+        ({"pv": xr.DataArray([1, 2, 3], dims="time", attrs={"units": "kWh"})}, "marked as kWh"),
+        ({"capacity": "optimize"}, "Did you mean 'optimise'"),
+        ({"capacity": "optimise"}, "needs capacity_cost"),
+        ({"capacity": True}, "capacity is True"),
+        ({"capacity": 2, "initial_energy": 3}, r"initial_energy \(3\) is above capacity \(2\)"),
+        ({"charge_efficiency": 95}, r"must be in \(0, 1\]"),
+        ({"allow_curtailment": "no"}, "true or false"),
+        ({"load": []}, "load is empty"),
+        ({"over": "scenario"}, "unknown dimension 'scenario'"),
+        ({"tariff": es.Tariff(buy_price=0.2)}, "buy_price is given both by name and in the tariff"),
+    ],
+)
+def test_bad_input_is_named_with_its_place(changes, words):
+    with pytest.raises(es.InputError, match=words):
+        es.models.community(**{"load": FRAME, "buy_price": 1} | changes)
+
+
+def test_a_tariff_sets_the_prices_that_it_has():
+    bands = [{"price": 1, "hours": "00:00-01:00"}, {"price": 2}]
+    problem = es.models.community(
+        load=FRAME, sell_price=0.1, tariff=es.Tariff(buy_price=bands, demand_charge=3)
+    )
+    assert es.solve(problem)["bill"] == pytest.approx(0.5 * (3 + 4 + 10) + 3 * 5)
+    assert (problem.data["sell_price"] == 0.1).all()
+
+
+def test_a_series_given_to_every_household_is_noted():
+    result = es.solve(es.models.community(load=FRAME, pv=[1, 1, 1], buy_price=1))
+    assert result["bill"] == pytest.approx(3)
+    assert "pv is one series" in result.notes[0]

@@ -1,0 +1,35 @@
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+
+
+def test_every_package_is_listed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    found = {
+        ".".join(["esopt"] * (top != "esopt") + list(module.parent.relative_to(ROOT).parts))
+        for top in ("esopt", "models", "solvers")
+        for module in (ROOT / top).rglob("*.py")
+    }
+    assert set(listed) == found
+
+
+def test_heavy_libraries_load_only_when_used():
+    script = "import sys, esopt.cli.app; a = set(sys.modules); import esopt as es; "
+    script += "[getattr(es, name) for name in es.__all__]; print(*a); print(*sys.modules)"
+    output = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    for_help, for_names = (set(line.split()) for line in output.stdout.splitlines())
+    assert not for_help & {"numpy", "pandas", "xarray"}
+    assert not for_names & {
+        "cvxpy",
+        "pyomo",
+        "numba",
+        "highspy",
+        "matplotlib",
+        "openpyxl",
+        "distributed",
+    }
