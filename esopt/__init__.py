@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from esopt.solvers.exports import to_file as to_file
     from esopt.solvers.exports import to_pyomo as to_pyomo
     from esopt.solvers.routing import solve as solve
+    from esopt.studies.sweeps import open_sweep as open_sweep
+    from esopt.studies.sweeps import sweep as sweep
 
 __version__ = "0.1.0"
 
@@ -48,6 +50,7 @@ _HOMES = {
     "solvers.comparison": ("compare",),
     "solvers.exports": ("to_cvxpy", "to_file", "to_pyomo"),
     "solvers.routing": ("solve",),
+    "studies.sweeps": ("open_sweep", "sweep"),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = ["models", *_HOME_OF]

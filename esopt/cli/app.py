@@ -19,6 +19,7 @@ from esopt.errors import Error, InputError
 COMMANDS = (
     "solve",
     "compare",
+    "sweep",
     "read",
     "example",
     "describe",
