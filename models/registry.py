@@ -12,6 +12,7 @@ from esopt.core.problem import Problem
 from esopt.data.declarations import STEP_HOURS, Input
 from esopt.data.inputs import Given
 from esopt.errors import InputError, unknown
+from esopt.solvers import routing  # noqa: F401 (a saved result is audited by its driver too)
 
 Builder = TypeVar("Builder", bound=Callable[..., Problem])
 MOST_VALUES = 500_000_000

@@ -28,7 +28,7 @@ def drive(problem: Problem, route: Route) -> Result:
     solution = solve_formulation(m, route, explanations=_explanations(problem))
     with watch("read_back"):
         assert solution.values is not None
-        point = _canonical(problem, m, m.space.point(solution.values))
+        point = canonical_point(problem, m, m.space.point(solution.values))
         result = result_at(m, point, duals_of(m, solution))
         bound = min(solution.bound, result.objective)
         notes = (
@@ -117,7 +117,8 @@ def _explanations(problem: Problem) -> Iterable[str]:
     yield from problem.model.explain(problem)  # lazily: only an infeasible problem pays for it
 
 
-def _canonical(problem: Problem, m: Formulation, point: Floats) -> Floats:
+def canonical_point(problem: Problem, m: Formulation, point: Floats) -> Floats:
+    """The model's preferred form of an answer, if that is as cheap and passes the audit."""
     values = problem.model.canonical(problem, m.values(point))
     if values is None:
         return point

@@ -10,6 +10,7 @@ import xarray as xr
 from esopt.algebra import grouping
 from esopt.algebra.constraint import Constraint
 from esopt.algebra.linear import Linear
+from esopt.algebra.space import common
 from esopt.algebra.terms import Terms
 from esopt.algebra.xarray_patch import defer_to
 from esopt.data.alignment import numbered
@@ -57,11 +58,12 @@ class Expression(Linear):
         elif not self.is_constant:
             targets = np.expand_dims(np.arange(constant.size).reshape(constant.shape), summed)
             terms = terms.moved(np.broadcast_to(targets, self.shape).ravel())
-        return Expression(axes, constant, terms, self.space)
+        total = Expression(axes, constant, terms, self.space)
+        return total._along([self.axes[number].name for number in summed], "a sum", additive=True)
 
     def mean(self, dim: Dims = None) -> "Expression":
         total = self.sum(dim)
-        return total * (total.size / self.size)
+        return (total * (total.size / self.size))._along({*self.dims} - {*total.dims}, "a mean")
 
     def cumsum(self, dim: str = "time") -> "Expression":
         """The running sum. Its size grows with the square of the length; a state's does not."""
@@ -77,7 +79,8 @@ class Expression(Linear):
         later = np.arange(len(term)) - (copies.cumsum() - copies)[term]
         cells, columns, coefficients = self.terms
         terms = Terms(cells[term] + later * stride, columns[term], coefficients[term])
-        return Expression(self.axes, self.constant.cumsum(number), terms, self.space)
+        running = Expression(self.axes, self.constant.cumsum(number), terms, self.space)
+        return running._along([dim], "a running sum")
 
     def isel(self, indexers: Mapping[str, Any] | None = None, **more: Any) -> "Expression":
         """Select by position, as xarray does."""
@@ -93,7 +96,7 @@ class Expression(Linear):
                 raise InputError(f"cannot select {dim}={indexers[dim]!r}: {error}.") from None
             sources = np.asarray(sources.take(positions, number))
             axes[number : number + 1] = [axes[number].take(positions)] if positions.ndim else []
-        return self.taken(sources, axes)._not_empty(indexers)
+        return self.taken(sources, axes)._not_empty(indexers)._along(indexers, "a selection")
 
     def sel(self, indexers: Mapping[str, Any] | None = None, **more: Any) -> "Expression":
         """Select by label, as xarray does. With zoned data `time` is UTC: use `local_time=`."""
@@ -129,10 +132,12 @@ class Expression(Linear):
         """Move values to later labels, the last ones round to the start."""
         shifts = {**(shifts or {}), **more}
         sources = np.roll(self.cell_numbers(), tuple(shifts.values()), self._numbers(shifts))
-        return self.taken(sources, self.axes)
+        return self.taken(sources, self.axes)._along(shifts, "a shift")
 
     def diff(self, dim: str = "time") -> "Expression":
         """Each value less the one before it, from the second label on."""
+        if dim == "time" and self.space and any(self.space.open_ends):
+            return self - self.roll(time=1)  # a step of one slot has no second label
         return (self - self.roll({dim: 1})).isel({dim: slice(1, None)})
 
     def where(self, condition: Any, other: Any = 0.0) -> "Expression":
@@ -146,15 +151,26 @@ class Expression(Linear):
             fallback.terms.only(~flat[fallback.terms.cells])
         )
         constant = np.where(mask, kept.constant, fallback.constant)
-        return Expression(kept.axes, constant, terms, kept.space or fallback.space)
+        return Expression(kept.axes, constant, terms, common(kept.space, fallback.space))
 
     def groupby(self, key: str | xr.DataArray) -> "Grouped":
         """Group by a coordinate, by a part of local time such as "time.month", or by an array."""
-        return Grouped(self, grouping.by_key(self.axes, key))
+        groups = grouping.by_key(self.axes, key)
+        return Grouped(self._along([groups.dim], "a grouping"), groups)
 
     def resample(self, *, time: str) -> "Grouped":
         """Group slots into local periods, such as `time="1D"`."""
-        return Grouped(self, grouping.by_period(self.axes[self._number("time")], time))
+        axis = self.axes[self._number("time")]
+        groups = grouping.by_period(axis, time)
+        cut = self.space is not None and grouping.cuts_a_period(axis, time, self.space.open_ends)
+        return Grouped(self._along(["time"] * cut, f"a period of {time}"), groups)
+
+    def _along(self, dims: Iterable[str], operation: str, additive: bool = False) -> "Expression":
+        """Note an operation over time, which one step of a rollout cannot do alone."""
+        if self.space is None or "time" not in dims:
+            return self
+        space = self.space.across(f"{operation} over time", additive)
+        return Expression(self.axes, self.constant, self.terms, space, self.name)
 
     def _number(self, dim: str) -> int:
         dims = self.dims
@@ -179,7 +195,7 @@ class Expression(Linear):
             if dim in own and dim in found:  # take from our own axis, which knows the step
                 axis = own[dim].take(own[dim].index.get_indexer(axis.index))
             axes.append(axis)
-        return self.taken(chosen.values, axes)._not_empty(indexers)
+        return self.taken(chosen.values, axes)._not_empty(indexers)._along(indexers, "a selection")
 
     def _not_empty(self, indexers: Mapping[str, Any]) -> "Expression":
         if not self.size:

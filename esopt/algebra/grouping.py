@@ -75,6 +75,23 @@ def by_period(axis: Axis, frequency: str) -> Groups:
     return Groups(axis.name, numbers, Axis.of(axis.name, counts.index))
 
 
+def cuts_a_period(axis: Axis, frequency: str, open_ends: tuple[bool, bool]) -> bool:
+    """Whether a slot just before these or just after them shares a period with them."""
+    if not any(open_ends):
+        return False
+    slots = np.arange(axis.positions[0] - 1, axis.positions[-1] + 2)
+    stamps: Any = axis.zoned if axis.zoned is not None else axis.wall_clock
+    if stamps is None:
+        wider = Axis("time", pd.Index(slots), {}, axis.step_hours, slots)
+    else:
+        step = pd.Timedelta(hours=axis.step_hours).round("ms")
+        labels = pd.date_range(stamps[0] - step, periods=len(slots), freq=step)
+        wider = Axis.of("time", labels).with_step(axis.step_hours)
+    periods = by_period(wider, frequency).numbers
+    shared = periods[0] == periods[1], periods[-2] == periods[-1]
+    return any(map(all, zip(open_ends, shared, strict=True)))
+
+
 def _is_finer(counts: "pd.Series[Any]", axis: Axis) -> bool:
     period = counts.index[1] - counts.index[0]
     return bool(period < pd.Timedelta(hours=axis.step_hours) * 0.9)

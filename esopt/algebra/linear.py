@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from esopt.algebra.operands import operand
-from esopt.algebra.space import Space
+from esopt.algebra.space import Space, common
 from esopt.algebra.terms import NO_TERMS, Terms, one_each
 from esopt.data.axes import Axis, Floats, Integers, at, dims_text, labelled, shape_of
 from esopt.errors import InputError
@@ -112,7 +112,7 @@ class Linear:
     def aligned(self, value: Any) -> tuple[Self, Self]:
         """This and another operand on the same axes."""
         other = self.of(value, self.axes)
-        if self.space and other.space and self.space is not other.space:
+        if self.space and other.space and self.space.origin is not other.space.origin:
             raise InputError(
                 "these expressions belong to different builds of a problem. "
                 "Take variables from the `m` that the part is called with, and keep none."
@@ -130,7 +130,7 @@ class Linear:
         with np.errstate(invalid="ignore"):  # inf - inf is refused where the result is used
             constant = np.asarray(left.constant + right.constant)
         return type(self)(
-            left.axes, constant, left.terms.plus(right.terms), left.space or right.space
+            left.axes, constant, left.terms.plus(right.terms), common(left.space, right.space)
         )
 
     def __radd__(self, value: Any) -> Self:
@@ -203,11 +203,10 @@ class Linear:
         if (base.terms.columns < 0).any():
             raise InputError("a power of a power is not supported. Give the inner one a variable.")
         curved = exponents != 1
-        powers = one_each(base.space.add_powers(base.terms, offsets, exponents)).only(curved)
+        space = base.space.across("a power of a sum over time") if base.space.span else base.space
+        powers = one_each(space.origin.add_powers(base.terms, offsets, exponents)).only(curved)
         terms = powers.plus(base.terms.only(~curved[base.terms.cells]))
-        return type(self)(
-            base.axes, np.where(curved, 0, offsets).reshape(base.shape), terms, base.space
-        )
+        return type(self)(base.axes, np.where(curved, 0, offsets).reshape(base.shape), terms, space)
 
     def _product(self, other: Self) -> Self:
         """(a y + b)(c y + d), where both sides are multiples of one linear y in each cell."""

@@ -1,5 +1,6 @@
 """The columns that expressions refer to: blocks of variables, and powers of them."""
 
+import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -46,19 +47,44 @@ class Powers(NamedTuple):
         return np.where(self.exponent % 2 == 0, np.abs(base), np.maximum(base, 0)) ** self.exponent
 
 
+class Span(NamedTuple):
+    """What took an expression past its step. A plain sum is `additive`: its steps add up to it."""
+
+    operation: str
+    additive: bool
+
+
 class Space:
     """Variables have columns 0, 1, ...; power i has column -1 - i.
 
     So an expression stays linear in its columns, and compilation decides whether a power
     becomes a quadratic cost or a cone.
+
+    In one step of a rollout, `open_ends` says whether slots come before it and after it. An
+    expression that would need them holds a copy of the space with a `span`, and hands that on.
     """
 
     def __init__(self, over: str | None = None) -> None:
         self.over = over
+        self.open_ends = (False, False)
+        self.span: Span | None = None
+        self._origin: Space | None = None
         self.blocks: dict[str, Block] = {}
         self.size = 0
         self._powers: list[Powers] = []
         self._power_count = 0
+
+    @property
+    def origin(self) -> "Space":
+        return self._origin or self
+
+    def across(self, operation: str, additive: bool = False) -> "Space":
+        """The space of an expression after an operation along time."""
+        if not any(self.open_ends) or (self.span and (additive or not self.span.additive)):
+            return self
+        marked = copy.copy(self)
+        marked.span, marked._origin = Span(operation, additive), self.origin
+        return marked
 
     def add(self, block: Block) -> Integers:
         self.blocks[block.name] = block
@@ -88,3 +114,10 @@ class Space:
         """The variables' values, then the powers' in reverse, so that any column indexes it."""
         values, powers = values[: self.size], self.powers
         return values if powers is None else np.concatenate([values, powers.values(values)[::-1]])
+
+
+def common(first: Space | None, second: Space | None) -> Space | None:
+    """The space of a sum of two expressions, which keeps the wider span."""
+    if first is None or second is None or second.span is None:
+        return first or second
+    return second if first.span is None or first.span.additive else first

@@ -212,7 +212,7 @@ class Variables:
         return named
 
     def _refuse_foreign(self, space: Space | None) -> None:
-        if space is not None and space is not self.space:
+        if space is not None and space.origin is not self.space:
             raise InputError("this expression is from another build. Take variables from `m`.")
 
     def _needs_rows(self, bound: Expression, axes: tuple[Axis, ...]) -> bool:

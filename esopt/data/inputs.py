@@ -89,13 +89,29 @@ class Inputs:
         """The same inputs in some of the slots."""
         if "time" not in self.axes:
             return self
-        variables = {
-            name: variable.isel(time=slots) if "time" in variable.dims else variable
+        variables = dict(self.variables)
+        for name, (dims, values, attrs) in self._series.items():
+            cut = values[(*[slice(None)] * dims.index("time"), slots)]
+            variables[name] = xr.Variable(dims, cut, attrs, fastpath=True)
+        axes = {**self.axes, "time": self.axes["time"].take(slots)}
+        return Inputs(variables, axes, self.given, self.notes)
+
+    @cached_property
+    def _series(self) -> dict[str, tuple[tuple[Any, ...], Any, Any]]:
+        """What varies over time, unpacked once for the many windows of a rollout."""
+        return {
+            name: (variable.dims, variable.values, variable.attrs)
             for name, variable in self.variables.items()
+            if "time" in variable.dims
         }
-        return replace(
-            self, variables=variables, axes={**self.axes, "time": self.axes["time"].take(slots)}
-        )
+
+    def with_arrays(self, arrays: Mapping[str, tuple[tuple[str, ...], Any]]) -> "Inputs":
+        """With more variables, each given as its dimensions and values, which are trusted."""
+        added = {
+            name: xr.Variable(dims, np.asarray(values), fastpath=True)
+            for name, (dims, values) in arrays.items()
+        }
+        return Inputs({**self.variables, **added}, self.axes, self.given, self.notes)
 
     def source(self, name: str) -> Array:
         """One variable with its labels, ready to be given as another input."""

@@ -1,0 +1,232 @@
+"""A rollout builds one problem for each slot or frame, from a state.
+
+To write one, subclass `RolloutModel`, and let the builder return `Rollout.of(model, data, inputs)`.
+A solver runs each step like this, and a fast path does the same in one kernel:
+
+    arrays = model.coefficients(problem, the step's inputs, state)    the state, as data
+    answer = model.step_model.decide(step, solve)                     one solve, or several
+    levels = model.advance(problem, step, answer)                     the queues
+    ...
+    result = model.conclude(problem, run)
+
+- A step has the parts of `step_model`, then the user's. It sees its own slots of every input.
+- The state is the number of slots decided, and `levels`: arrays by name. Every `m.state` of a step
+  is carried, whatever its `initial`. So is all that `start` and `advance` return.
+- The model's own parts may sum over a frame. A user's are refused if they span more than a step,
+  and their costs are multiplied by `weight`.
+- A problem may begin part-way, as in live control. So every method starts from `problem.state`,
+  takes the horizon's length from `problem.horizon`, and reports each level as an output: on the
+  boundaries, or else by its last value (a list over `ahead`). `last_state` reads them back.
+- Declare a setting that follows from the data as a `Derived` input with no time dimension. It is
+  then fixed when the problem is built, and live control keeps it.
+- A fast path that cannot serve a step raises `problem.stopped(...)`.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from esopt.core.formulation import Formulation
+from esopt.core.model import Model
+from esopt.core.options import Options
+from esopt.core.part import Part
+from esopt.core.problem import Problem
+from esopt.core.result import Labelled, Result
+from esopt.core.rollout_step import Answer, Arrays, Levels, Step, StepModel
+from esopt.data.axes import Axis, Floats
+from esopt.data.inputs import Given, Inputs
+from esopt.errors import InputError, SolveError, listing
+
+
+class State(NamedTuple):
+    """The number of slots decided so far, and the levels after them."""
+
+    slot: int
+    levels: Levels
+
+
+class Run(NamedTuple):
+    """The steps of a solver's run, joined.
+
+    `outputs` holds every variable, output and level. What a step has only one of runs over `time`
+    or `frame`, unless it is a sum over time, which is added up. `costs` are totals with no weight,
+    and `added` names those of the user's parts. `objectives` and `bounds` are by step.
+    """
+
+    outputs: dict[str, Labelled]
+    costs: dict[str, float]
+    billed: frozenset[str]
+    added: frozenset[str]
+    objectives: Labelled
+    bounds: Labelled
+
+    @property
+    def bill(self) -> float:
+        return sum(cost for name, cost in self.costs.items() if name in self.billed)
+
+
+class StoppedRunError(SolveError):
+    """A step has no answer. `result` holds the steps before it, or None if it is the first."""
+
+    result: Result | None = None
+
+
+class RolloutModel(Model):
+    """A model that is solved step by step. The module's docstring has the contract."""
+
+    weighs_scenarios = False
+    step_model: ClassVar[StepModel]
+    step_word: ClassVar[str] = "slot"
+    """Or "frame": the word in messages, in `infeasible_slot`, and the dimension of the steps."""
+    queues: ClassVar[Mapping[str, tuple[tuple[str, ...], str]]] = {}
+    """The levels to record after each slot, with dimensions and unit. A frame uses `m.state`."""
+
+    def compose(self, inputs: Inputs) -> Sequence[Part]:
+        return self.step_model.compose(inputs)
+
+    def step_slots(self, problem: "Rollout") -> int:
+        """The length of a step. The last may be shorter."""
+        return 1
+
+    def start(self, problem: "Rollout") -> Levels:
+        """The model's own levels before the first slot."""
+        raise NotImplementedError
+
+    def coefficients(self, problem: "Rollout", inputs: Inputs, state: State) -> Arrays:
+        """The data that a step takes from the state. It may replace any of the step's `inputs`."""
+        return {}
+
+    def weight(self, problem: "Rollout", inputs: Inputs) -> float:
+        """What a step's objective counts a unit of money as, such as V or 1/T."""
+        return 1.0
+
+    def advance(self, problem: "Rollout", step: Step, answer: Answer) -> Levels:
+        """The levels that change, from `step.levels`. It may also correct an `m.state`'s."""
+        return {}
+
+    def conclude(self, problem: "Rollout", run: Run) -> Result:
+        """Add the totals. After a stop, `problem` has only the slots that were served."""
+        raise NotImplementedError
+
+    def time_limits(self, problem: "Rollout", options: Options) -> tuple[float, float]:
+        """The seconds that the whole run may take, and that one step may."""
+        return options.time_limit, np.inf
+
+    def measured(self, problem: "Rollout", levels: Levels, measured: Levels) -> Levels:
+        """Put finite measured levels in place of the computed ones, or refuse them."""
+        return {**levels, **measured}
+
+    def whole(self, problem: "Rollout") -> Problem | None:
+        """One problem of all the slots with the run's objective, to audit a long run quickly.
+
+        It is asked for only if the parts are the model's own. With None, every step is replayed.
+        """
+        return None
+
+
+class Rollout(Problem):
+    """A problem that is solved one slot or frame at a time, each seeing only its own data."""
+
+    model: RolloutModel
+    _state: State | None = None
+    _horizon: int | None = None
+    _live: bool = False
+
+    @property
+    def state(self) -> State:
+        """Where the first of these slots starts."""
+        if self._state is not None:
+            return self._state
+        levels = self.model.start(self)
+        return State(0, {name: np.asarray(level, float) for name, level in levels.items()})
+
+    @property
+    def horizon(self) -> int:
+        """The number of slots that the problem was built with, even if this is a piece of it."""
+        return self._horizon or len(self.inputs.axes["time"])
+
+    def step(self, number: int = 0, result: Result | None = None) -> Step:
+        """One step as a problem of its own. After the first, it takes its state from a `result`."""
+        length, slots = self.model.step_slots(self), len(self.inputs.axes["time"])
+        if not isinstance(number, int | np.integer) or not 0 <= number * length < slots:
+            raise InputError(f"there is no step {number!r}. Give 0 to {(slots - 1) // length}.")
+        state = self.state
+        if number:
+            state = self._state_in(result, number * length)
+        step = self.step_from(number * length, state)
+        given = Given({name: step.inputs.source(name) for name in step.inputs.variables})
+        inputs = Inputs(step.inputs.variables, step.inputs.axes, given)
+        return step._with(inputs=inputs, _given=given, _assigned=frozenset(given.values))
+
+    def step_from(self, first: int, state: State) -> Step:
+        """The step that begins at position `first` of the time axis, in this state."""
+        model, end = self.model, first + self.model.step_slots(self)
+        inputs = self.inputs.window(slice(first, end))
+        inputs = inputs.with_arrays(model.coefficients(self, inputs, state))
+        step = Step.__new__(Step)
+        vars(step).update(
+            vars(self),
+            model=model.step_model,
+            inputs=inputs,
+            first_slot=state.slot,
+            levels=state.levels,
+            weight=float(model.weight(self, inputs)),
+            open_ends=(state.slot > 0, self._live or end < self.horizon),
+        )
+        return step
+
+    def resumed(self, inputs: Inputs, state: State) -> Self:
+        """The same problem on newly observed slots, after which more may come."""
+        return self._with(inputs=inputs, _state=state, _horizon=self.horizon, _live=True)
+
+    def last_state(self, result: Result) -> State:
+        """Where a result of this problem ends."""
+        state, levels = self.state, {}
+        for name, output in result.outputs.variables.items():
+            if name in result and "boundary" in output.dims:
+                levels[str(name)] = output.values.take(-1, output.dims.index("boundary"))
+            elif name in state.levels:
+                levels[str(name)] = output.values
+        floats: dict[str, Floats] = {name: np.array(value, float) for name, value in levels.items()}
+        return State(state.slot + result.outputs.sizes["time"], {**state.levels, **floats})
+
+    def stopped(self, served: int, error: SolveError, result: Result | None) -> StoppedRunError:
+        """The error for the step after `served` slots. `result` holds those, if there are any."""
+        word, time = self.model.step_word, self.inputs.axes["time"]
+        number = (self.state.slot + served) // self.model.step_slots(self)
+        when = f" ({time.label(served)})" if time.wall_clock is not None else ""
+        key = f"infeasible_{word}" if error.status == "infeasible" else f"stopped_{word}"
+        message = f"the run stops at {word} {number}{when}, counted from 0: {error.message}"
+        stop = StoppedRunError(error.status, message, {key: number, **error.outputs})
+        stop.result = result and result.but(model=self.model.name, status="feasible")
+        return stop
+
+    def formulate(self) -> Formulation:
+        """The first step's formulation."""
+        return self.step_from(0, self.state).formulate()
+
+    def not_one_program(self) -> str:
+        word = self.model.step_word
+        return f"{self.model.name} solves a program for each {word}. Take one with problem.step()."
+
+    def _state_in(self, result: Result | None, slot: int) -> State:
+        if result is None or result.outputs.sizes.get("boundary", 0) <= slot:
+            raise InputError("a later step needs a state. Give a result that reaches it.")
+        outputs = result.outputs.isel(time=slice(slot), boundary=slice(slot + 1))
+        final = [name for name in outputs.data_vars if "boundary" not in outputs[name].dims]
+        if slot < result.outputs.sizes["time"] and (lost := {*self.state.levels} & {*final}):
+            raise InputError(
+                f"the result has only the last value of {listing(lost)}. "
+                f"Give the result of the first {slot} slots."
+            )
+        return self.last_state(result.but(outputs=outputs))
+
+    def _first_slots(self, count: int) -> Self:
+        return super()._first_slots(count)._with(_horizon=self.horizon)
+
+
+def ahead(values: Floats, unit: str = "") -> Labelled:
+    """A list for the slots to come, as an output. An empty one gets a 0."""
+    values = np.asarray(values, float) if len(values) else np.zeros(1)
+    return Labelled(values, [Axis.of("ahead", range(len(values)))], unit)

@@ -1,0 +1,172 @@
+"""One step of a rollout: a problem that starts from carried levels, and sees only itself."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from esopt.algebra.constraint import Constraint
+from esopt.algebra.expression import Expression
+from esopt.algebra.linear import Linear
+from esopt.core.formulation import Formulation
+from esopt.core.model import Model
+from esopt.core.problem import Problem, add_parts
+from esopt.core.variables import Dims
+from esopt.data.axes import Floats
+from esopt.errors import InputError
+
+Levels = Mapping[str, Floats]
+"""All that is carried from one step to the next, by name, as plain arrays."""
+Arrays = Mapping[str, tuple[tuple[str, ...], Any]]
+"""Data by name, each as its dimensions and its values."""
+
+
+class Answer:
+    """A solved step. `answer[name]` is a variable's or an output's values, as a plain array."""
+
+    def __init__(
+        self,
+        m: Formulation,
+        point: Floats,
+        bound: float = np.nan,
+        status: Literal["optimal", "feasible"] = "optimal",
+        duals: Mapping[str, Floats] | None = None,
+    ) -> None:
+        self.m, self.point, self.status, self.duals = m, point, status, duals
+        self.objective = float(m.objective.values_at(point))
+        self.bound = float(np.minimum(bound, self.objective))
+
+    @cached_property
+    def values(self) -> dict[str, Floats]:
+        """Each variable's values; a state's are on the boundaries of the slots."""
+        return self.m.values(self.point)
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.values[name] if name in self.values else self.m[name].values_at(self.point)
+
+
+class StepModel(Model):
+    """The model of a step, which may also be a model of its own, such as `sharing_slot`."""
+
+    def decide(self, step: "Step", solve: Callable[["Step"], Answer]) -> Answer:
+        """Answer a step. Override it to make several solves, of `step.having(...)`."""
+        return solve(step)
+
+    def not_one_program(self, step: "Step") -> str | None:
+        """Why this step cannot be exported, if `decide` makes several solves of it."""
+        return None
+
+
+class Step(Problem):
+    """A problem whose states start at `levels`, and whose added costs count `weight` times."""
+
+    model: StepModel
+    first_slot: int = 0
+    levels: Levels = MappingProxyType({})
+    weight: float = 1.0
+    open_ends: tuple[bool, bool] = (False, False)
+
+    def having(self, arrays: Arrays) -> Self:
+        """The step with more data, or other data, which is not validated."""
+        return self._with(inputs=self.inputs.with_arrays(arrays))
+
+    def not_one_program(self) -> str | None:
+        return self.model.not_one_program(self)
+
+    def formulate(self) -> Formulation:
+        m = StepFormulation(self)
+        add_parts(m, self.parts)
+        m.close()
+        self.model.add_outputs(m)
+        return m
+
+
+class StepFormulation(Formulation):
+    """The `m` of a step. It refuses what an added part could only mean of the whole horizon."""
+
+    def __init__(self, step: Step) -> None:
+        super().__init__(step.inputs, step.over, step.shared)
+        self.space.open_ends = step.open_ends
+        self.added_parts = {part.name for part in step._edits.values() if part}
+        self.added_constraints: dict[str, str] = {}
+        """The part that each added constraint is from."""
+        self._levels, self._weight = step.levels, step.weight
+
+    @property
+    def _guarded(self) -> bool:
+        return self.part in self.added_parts and any(self.space.open_ends)
+
+    def variable(self, name: str, dims: Dims = (), **settings: Any) -> Expression:
+        variable = super().variable(name, dims, **settings)
+        if self._guarded and "time" not in variable.dims:
+            raise _spanning(f"the variable {name}", "one value for all time")
+        return variable
+
+    def state(self, name: str, *, initial: Any, **settings: Any) -> Expression:
+        chosen = isinstance(initial, Linear) and not initial.is_constant
+        if self._guarded and (chosen or (isinstance(initial, str) and initial == "cyclic")):
+            raise InputError(
+                f"{name} is carried from step to step, so it must start from a known level. "
+                "Give a number as its initial level."
+            )
+        level = super().state(name, initial=initial, **settings)
+        if name in self._levels:
+            block, carried = self.space.blocks[name], self._levels[name]
+            if np.shape(carried) not in (block.shape[:-1], ()):
+                raise InputError(
+                    f"the level of {name} has the shape {np.shape(carried)}, but must have "
+                    f"{block.shape[:-1]}. Give one value for each member, or one for all."
+                )
+            for bound in (block.lower, block.upper):
+                bound.reshape(block.shape)[..., 0] = carried
+        return level
+
+    def constrain(self, name: str, constraint: Any) -> None:
+        super().constrain(name, constraint)
+        assert isinstance(constraint, Constraint)
+        self._refuse_span(f"the constraint {name}", constraint.difference)
+        if self.part in self.added_parts:
+            self.added_constraints[name] = self.part
+
+    def feed(self, balance: str, flow: Any) -> None:
+        self._refuse_span(f"its flow in the {balance} balance", flow)
+        super().feed(balance, flow)
+
+    def exclusive(self, first: Any, second: Any) -> None:
+        for side in (first, second):
+            self._refuse_span("m.exclusive", side)
+        super().exclusive(first, second)
+
+    def cost(self, name: str, amount: Any, billed: bool = True) -> None:
+        self._refuse_span(f"the cost {name}", amount, summed=True)
+        super().cost(name, amount, billed)
+
+    def minimise(self, objective: Any) -> None:
+        self._refuse_span("the objective", objective, summed=True)
+        super().minimise(objective)
+
+    def output(self, name: str, expression: Any, unit: str = "") -> Expression:
+        self._refuse_span(f"the output {name}", expression, summed=True)
+        output = super().output(name, expression, unit)
+        times = [axis.index for axis in output.axes if axis.name == "time"]
+        if self._guarded and times and not times[0].equals(self.axes["time"].index):
+            raise InputError(f"the output {name} is not by slot. Resample it in the result.")
+        return output
+
+    def _weighted(self, cost: Expression, part: str) -> Expression:
+        return cost * self._weight if part in self.added_parts else cost
+
+    def _refuse_span(self, what: str, value: Any, summed: bool = False) -> None:
+        span = value.space.span if isinstance(value, Linear) and value.space else None
+        if span and self._guarded and not (summed and span.additive):
+            raise _spanning(what, span.operation)
+
+
+def _spanning(what: str, operation: str) -> InputError:
+    return InputError(
+        f"{what} spans more than a step ({operation}), but this model decides one step at a time. "
+        "Carry what it needs in a state, m.state(name, initial=..., change=...), and bound that; "
+        "or use a model of the whole horizon."
+    )

@@ -1,0 +1,101 @@
+"""Keep the answers of a rollout's steps, and join them into one run."""
+
+from typing import Any
+
+import numpy as np
+
+from esopt.core.result import Labelled
+from esopt.core.rollout import Rollout, Run, State, ahead
+from esopt.core.rollout_step import Answer, Step, StepFormulation
+from esopt.data.axes import TIME_DIMS, Axis, Floats
+from esopt.errors import InputError, listing
+
+
+class Record:
+    """The run so far: `served` slots, which end in `state`."""
+
+    def __init__(self, problem: Rollout) -> None:
+        self.problem, self.state, self.served = problem, problem.state, 0
+        self.worst_gap: float | None = None
+        """Of the steps that stopped early, if any did."""
+        self._pieces: dict[str, list[Floats]] = {}
+        self._layouts: dict[str, tuple[tuple[Axis, ...], str, bool]] = {}
+        self._queues = {
+            name: [self.state.levels[name]]
+            for name in problem.model.queues
+            if name in self.state.levels
+        }
+        self._costs: dict[str, float] = {}
+        self._billed: set[str] = set()
+        self._added: set[str] = set()
+        self._objectives: list[tuple[float, float]] = []
+
+    def add(self, step: Step, answer: Answer) -> None:
+        m, slots = answer.m, len(step.inputs.axes["time"])
+        assert isinstance(m, StepFormulation)
+        carried = {name: answer.values[name][..., -1] for name in m.states}
+        changed = self.problem.model.advance(self.problem, step, answer)
+        levels = {**self.state.levels, **carried}
+        levels.update((name, np.asarray(level, float)) for name, level in changed.items())
+        self._keep(answer, levels)
+        for name, history in self._queues.items():
+            history.append(levels[name])
+        for name, (amount, billed, part) in m.ledger.items():
+            total = float(amount.values_at(answer.point).sum())
+            self._costs[name] = self._costs.get(name, 0.0) + total
+            self._billed.update([name] * billed)
+            self._added.update([name] * (part in m.added_parts))
+        if answer.status != "optimal":
+            scale = max(abs(answer.objective), abs(answer.bound), 1e-300)
+            gap = (answer.objective - answer.bound) / scale if answer.bound > -np.inf else np.inf
+            self.worst_gap = max(self.worst_gap or 0.0, gap)
+        self._objectives.append((answer.objective, answer.bound))
+        self.state, self.served = State(self.state.slot + slots, levels), self.served + slots
+
+    def joined(self, problem: Rollout) -> Run:
+        """The run, for the problem of the slots that were served."""
+        axes, model = problem.inputs.axes, problem.model
+        time, count = axes["time"], len(self._objectives)
+        steps = time if model.step_word == "slot" else Axis.of(model.step_word, range(count))
+        if uneven := [name for name, pieces in self._pieces.items() if len(pieces) != count]:
+            raise InputError(f"only some steps have {listing(uneven)}. Declare it in every step.")
+        outputs = {name: self._join(name, time, steps) for name in self._pieces}
+        for name, history in self._queues.items():
+            dims, unit = model.queues[name]
+            own = [*(axes[dim] for dim in dims), time.boundaries]
+            outputs[name] = Labelled(np.stack(history, axis=-1), own, unit)
+        for name, level in self.state.levels.items():
+            if name not in outputs:
+                outputs[name] = ahead(level) if level.ndim else Labelled(level)
+        objectives, bounds = (Labelled(side, [steps]) for side in np.array(self._objectives).T)
+        billed, added = frozenset(self._billed), frozenset(self._added)
+        return Run(outputs, dict(self._costs), billed, added, objectives, bounds)
+
+    def _keep(self, answer: Answer, levels: dict[str, Floats]) -> None:
+        m = answer.m
+        for name, block in m.space.blocks.items():
+            values = answer.values[name].copy()
+            if name in m.states:
+                values[..., -1] = levels[name]
+                values = values[..., 1:] if self.served else values
+            self._append(name, values, (block.axes, block.unit, False))
+        for name, (expression, unit, dual_of) in m.outputs.items():
+            if dual_of is None:
+                span = expression.space and expression.space.span
+                layout = expression.axes, unit, bool(span and span.additive)
+                self._append(name, expression.values_at(answer.point), layout)
+
+    def _append(self, name: str, values: Floats, layout: Any) -> None:
+        self._layouts.setdefault(name, layout)
+        self._pieces.setdefault(name, []).append(values)
+
+    def _join(self, name: str, time: Axis, steps: Axis) -> Labelled:
+        (axes, unit, summed), pieces = self._layouts[name], self._pieces[name]
+        for number, axis in enumerate(axes):
+            if axis.name in TIME_DIMS:
+                whole = time if axis.name == "time" else time.boundaries
+                own = [*axes[:number], whole, *axes[number + 1 :]]
+                return Labelled(np.concatenate(pieces, number), own, unit)
+        if summed:
+            return Labelled(np.sum(pieces, axis=0), axes, unit)
+        return Labelled(np.stack(pieces, axis=-1), [*axes, steps], unit)
