@@ -132,7 +132,7 @@ def _tiers(m: Formulation) -> Iterator[tuple[Flags, Flags]]:
     """What gives way: rules, else balances, else the limits of states, else anything."""
     program, rows = m.compiled
     rules, balances, updates = (np.zeros(len(program.row_lower), bool) for _ in range(3))
-    linking = [state.update for state in m.states.values()]
+    linking = [*m.firm, *(state.update for state in m.states.values())]
     for name, own in rows.items():
         (balances if name in m.balances else updates if name in linking else rules)[own.rows] = True
     levels, nothing = np.zeros(program.size, bool), np.zeros(program.size, bool)

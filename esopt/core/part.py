@@ -18,6 +18,7 @@ class Stage(IntEnum):
     PART = 0
     CONSTRAINT = 1
     OBJECTIVE = 2
+    LAST = 3
 
 
 class Part(ABC):

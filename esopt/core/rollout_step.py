@@ -123,8 +123,8 @@ class StepFormulation(Formulation):
                 bound.reshape(block.shape)[..., 0] = carried
         return level
 
-    def constrain(self, name: str, constraint: Any) -> None:
-        super().constrain(name, constraint)
+    def constrain(self, name: str, constraint: Any, *, firm: bool = False) -> None:
+        super().constrain(name, constraint, firm=firm)
         assert isinstance(constraint, Constraint)
         self._refuse_span(f"the constraint {name}", constraint.difference)
         if self.part in self.added_parts:

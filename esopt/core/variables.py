@@ -39,6 +39,7 @@ class Variables:
         self.axes = dict(inputs.axes)
         self.space = Space(over)
         self.constraints: dict[str, Constraint] = {}
+        self.firm: set[str] = set()
         self.states: dict[str, State] = {}
         self.implied: dict[str, Callable[[Values], Any]] = {}
         self._shared = frozenset(shared)
@@ -162,8 +163,11 @@ class Variables:
             raise UnknownNameError(unknown("state", name, self.states))
         return self.states[name].before
 
-    def constrain(self, name: str, constraint: Any) -> None:
-        """Add a constraint, whose duals come back under its name."""
+    def constrain(self, name: str, constraint: Any, *, firm: bool = False) -> None:
+        """Add a constraint, whose duals come back under its name.
+
+        A `firm` one is part of what its variables mean, so is blamed last for an infeasibility.
+        """
         refuse_bad_name("constraint", name, self.constraints)
         if not isinstance(constraint, Constraint):
             raise InputError(
@@ -172,6 +176,8 @@ class Variables:
             )
         self._refuse_foreign(constraint.difference.space)
         self.constraints[name] = constraint
+        if firm:
+            self.firm.add(name)
 
     def axes_for(self, dims: Dims, shared: bool = False) -> tuple[Axis, ...]:
         """The axes of these dimensions, after the one that the problem is `over`."""

@@ -28,6 +28,8 @@ class Equipment(Part):
     """A model's variant may call inputs, variables and costs by the names of its paper."""
     FIXED: ClassVar[Mapping[str, float | None]] = {}
     """The inputs that such a variant does not take, with their values; None for absent."""
+    COMMON: ClassVar[Sequence[str]] = ()
+    """The inputs that have one value for all members, even with `per`."""
 
     name: str
     per: str | None
@@ -60,7 +62,10 @@ class Equipment(Part):
         return f"{type(self).__name__}({', '.join(words)})"
 
     def declarations(self) -> Sequence[Input]:
-        return [item.per(self.per).prefixed(self.own("")) for item in self._taken]
+        return [
+            item.per(None if item.name in self.COMMON else self.per).prefixed(self.own(""))
+            for item in self._taken
+        ]
 
     def arguments(self) -> Mapping[str, Any]:
         return {self.own(name): value for name, value in self.values.items()}

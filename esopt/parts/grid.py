@@ -1,5 +1,7 @@
 """A metered connection with a tariff."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from esopt.algebra.expression import Expression, constant
@@ -30,6 +32,7 @@ class Grid(Equipment):
     """Feeds `grid_import - grid_export`, never both, and bills them and the monthly peak."""
 
     KIND = "grid"
+    EXCLUSIVE: ClassVar[bool] = True
     INPUTS = (BUY_PRICE, SELL_PRICE, IMPORT_LIMIT, EXPORT_LIMIT, DEMAND_CHARGE, PEAK_SO_FAR)
 
     def add_to(self, m: Formulation) -> None:
@@ -37,7 +40,8 @@ class Grid(Equipment):
         sold = self.flow(m, "grid_export", self.read(m, "export_limit"))
         m.balance(self.balance, (*self.members, "time"))
         m.feed(self.balance, bought - sold)
-        m.exclusive(bought, sold)
+        if self.EXCLUSIVE:
+            m.exclusive(bought, sold)
         net = bought * self.read(m, "buy_price") - sold * self.read(m, "sell_price")
         m.cost(self.own("grid"), m.step_hours * net)
         if self.read(m, "demand_charge").constant.any():

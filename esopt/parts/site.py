@@ -1,5 +1,6 @@
 """Fixed load, and solar that may be curtailed."""
 
+from esopt.algebra.expression import Expression
 from esopt.core.formulation import Formulation
 from esopt.data.declarations import NON_NEGATIVE, REQUIRED, Flag, Input
 from esopt.parts.equipment import Equipment
@@ -27,8 +28,13 @@ class Solar(Equipment):
     INPUTS = (PV, ALLOW_CURTAILMENT)
 
     def add_to(self, m: Formulation) -> None:
-        pv = self.read(m, "pv")
-        pv = pv if self.per == "household" else pv.sum("household")
-        most = pv * self.read(m, "allow_curtailment")
+        most = self.spillable(m) * self.read(m, "allow_curtailment")
         most.name = self.own("pv" if most.constant.any() else "allow_curtailment")
-        m.feed(self.balance, pv - self.flow(m, "curtailed", most))
+        m.feed(self.balance, self.available(m) - self.flow(m, "curtailed", most))
+
+    def available(self, m: Formulation) -> Expression:
+        pv = self.read(m, "pv")
+        return pv if self.per == "household" else pv.sum("household")
+
+    def spillable(self, m: Formulation) -> Expression:
+        return self.available(m)
