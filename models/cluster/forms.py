@@ -1,0 +1,155 @@
+"""The ways to say that no microgrid buys and sells in one slot, (10) to (12)."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from esopt.algebra.expression import Expression, constant
+from esopt.algebra.program import matrix_of
+from esopt.core.balances import HOUSEHOLD
+from esopt.core.formulation import Formulation
+from esopt.core.part import Part, Stage
+from esopt.core.variables import Values
+from esopt.data.axes import Floats
+from esopt.data.declarations import Choice, Input
+from esopt.errors import InputError, MethodError, listing
+from esopt.models.cluster.parts import (
+    BUS,
+    FLOWS,
+    PURCHASES,
+    RELAXATIONS,
+    SALES,
+    new_terms,
+    onto_bus,
+    positive,
+)
+from esopt.parts.site import SERIES
+
+FORM = Input(
+    "form",
+    (),
+    "",
+    Choice(("auto", "literal", "reduced", "merit_order", *RELAXATIONS)),
+    "auto",
+    "what a solver is given; auto is reduced, or literal if a part changes a microgrid's balance",
+)
+_MODES = {"charging": ("charge", 1), "discharging": ("discharge", -1)}
+HELPERS = (
+    *(f"may_{trade}" for trade in (*PURCHASES, *SALES)),
+    *(f"{flow}_while_{mode}" for flow in FLOWS for mode in _MODES),
+)
+"""Variables that only some forms have, and that results leave out."""
+_VAST = 1e4
+
+
+class Position:
+    """What each microgrid buys and sells, and the most that its balance lets it."""
+
+    def __init__(self, m: Formulation) -> None:
+        axes = m.axes_for(SERIES)
+        nothing = Expression.of(0.0).spread(axes)
+        self.bought, self.sold = (
+            sum([m[name] for name in names if name in m.space.blocks], nothing)
+            for names in (PURCHASES, SALES)
+        )
+        rest = m.balances[HOUSEHOLD].closed(HOUSEHOLD, axes).difference - self.bought + self.sold
+        self.surplus = constant(rest.constant, axes)
+        linear = rest.terms.only(rest.terms.columns >= 0)  # the compiler refuses any other
+        matrix, (lower, upper) = matrix_of(linear, rest.size, m.space.size), m.space.bounds()
+        rising, falling = matrix.multiply(matrix > 0), matrix.multiply(matrix < 0)
+        least, most = (
+            self.surplus + constant((rising @ first + falling @ second).reshape(rest.shape), axes)
+            for first, second in ((lower, upper), (upper, lower))
+        )
+        self.most_bought, self.most_sold = positive(-least), positive(most)
+        either = np.minimum(self.most_bought.constant, self.most_sold.constant)
+        self.is_decided = bool((either <= 1e-12 * np.abs(rest.constant).max()).all())
+
+
+def why_literal(m: Formulation, position: Position | None = None) -> str | None:
+    """Why the data alone does not tell buyers from sellers, if it does not."""
+    if parts := new_terms(m):
+        return f"a new term in a microgrid's balance ({listing(parts)}) can change who buys"
+    return None if (position or Position(m)).is_decided else "a replaced part can change who buys"
+
+
+@dataclass(frozen=True)
+class Form(Part):
+    """No microgrid buys and sells in one slot. It comes last, to see every term of the balances."""
+
+    stage = Stage.LAST
+
+    def add_to(self, m: Formulation) -> None:
+        form, position = m.inputs.scalar("form"), Position(m)
+        if "saving" in m.outputs and (late := new_terms(m)):
+            raise InputError(f"{late[0]} adds a flow after the accounts. Make it an @es.part.")
+        why = None if form == "literal" else why_literal(m, position)
+        if why and form != "auto":
+            raise MethodError(
+                f"{form} takes each microgrid's role from the data, but {why}. "
+                'Use the form "literal" or "auto".'
+            )
+        if form != "literal":
+            m.constrain("buys_only_its_deficit", position.bought <= position.most_bought, firm=True)
+            m.constrain("sells_only_its_surplus", position.sold <= position.most_sold, firm=True)
+        if form == "literal" or why:
+            _add_binaries(m, position)
+        elif form.startswith("merit_order"):
+            _split_by_mode(m, position)
+
+
+def _upper(m: Formulation, name: str) -> Expression:
+    block = m.space.blocks[name]
+    return constant(block.upper.reshape(block.shape), block.axes)
+
+
+def _add_binaries(m: Formulation, position: Position) -> None:
+    limits = {name: _upper(m, name) for name in (*PURCHASES, *SALES) if name in m.space.blocks}
+    largest = max((limit.constant.max() for limit in limits.values()), default=0.0)
+    if largest > _VAST * np.abs(position.surplus.constant).max():
+        # Such a limit stands for none, and would leak through a binary. The balance bounds them.
+        m.exclusive(position.bought, position.sold)
+        return
+    for name, limit in limits.items():
+        implied = partial(_is_on_its_side, name)
+        may = m.variable(f"may_{name}", SERIES, lower=0, upper=1, integer=True, implied=implied)
+        m.constrain(f"{name}_needs_leave", m[name] <= may * limit, firm=True)  # (10), (11)
+    for buy in [name for name in PURCHASES if name in limits]:
+        for sell in [name for name in SALES if name in limits]:
+            either = m[f"may_{buy}"] + m[f"may_{sell}"] <= 1
+            m.constrain(f"never_{buy}_with_{sell}", either, firm=True)  # (10)-(12)
+
+
+def _is_on_its_side(trade: str, values: Values) -> Floats:
+    bought, sold = (sum(values.get(name, 0.0) for name in names) for names in (PURCHASES, SALES))
+    return np.asarray((bought > sold) == (trade in PURCHASES), float)
+
+
+def _split_by_mode(m: Formulation, position: Position) -> None:
+    """Give each mode its own share of every flow, so that a slot's relaxation is its convex hull.
+
+    The solver then fills each share in merit order, and no sorting is needed.
+    """
+    missing = [name for name in (*FLOWS, *_MODES) if name not in m.space.blocks]
+    if parts := new_terms(m, BUS) + [f"the lack of {name}" for name in missing]:
+        raise MethodError(
+            f"merit_order knows only the model's own flows on the bus, which {listing(parts)} "
+            'changes. Use the form "reduced".'
+        )
+    idle = 1 - m["charging"] - m["discharging"]
+    for name in FLOWS:
+        most = position.most_bought if name in PURCHASES else position.most_sold
+        most, rest = most - positive(most - _upper(m, name)), m[name]
+        for mode in _MODES:
+            share = m.variable(f"{name}_while_{mode}", SERIES, lower=0, unit="kW")
+            m.constrain(f"most_{name}_while_{mode}", share <= m[mode] * most, firm=True)
+            rest = rest - share
+        m.constrain(f"least_{name}_while_idle", rest >= 0, firm=True)
+        m.constrain(f"most_{name}_while_idle", rest <= idle * most, firm=True)
+    for mode, (power, sign) in _MODES.items():
+        imported, bought, exported, sold, spilled = (m[f"{name}_while_{mode}"] for name in FLOWS)
+        net = exported + sold + spilled - imported - bought
+        m.constrain(f"household_while_{mode}", net == m[mode] * position.surplus, firm=True)
+        on_bus = onto_bus(m, bought, sold).sum("household")
+        m.constrain(f"bus_while_{mode}", on_bus == sign * m[power], firm=True)
