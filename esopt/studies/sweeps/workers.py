@@ -1,6 +1,5 @@
 """The three places where points run: this process, local workers, and a Dask cluster."""
 
-import itertools
 import threading
 import warnings
 from collections import deque
@@ -18,7 +17,8 @@ from esopt.studies.sweeps.points import Job, Point, failed
 
 Task = tuple[int, Mapping[str, Any]]
 Finished = Generator[tuple[int, Point], None, None]
-Round = Callable[[deque[tuple[int, bytes]]], Generator[tuple[int, Point], None, list[Any]]]
+Queue = deque[tuple[int, bytes]]
+Round = Generator[tuple[int, Point], None, Queue]
 """Runs tasks off a queue, and returns those that were under way when a worker died."""
 
 CONNECT_SECONDS = 10
@@ -50,29 +50,28 @@ def on_dask(job: Job, tasks: Iterable[Task], modules: Iterable[ModuleType], wher
         yield from _in_rounds(partial(_dask_round, client, shared), queue)
 
 
-def _in_rounds(run: Round, queue: deque[tuple[int, bytes]]) -> Finished:
+def _in_rounds(run: Callable[[Queue, bool], Round], queue: Queue) -> Finished:
     """A dying worker takes other points with it, so each suspect gets another try, alone."""
     while queue:
-        for suspect in (yield from run(queue)):
-            if (yield from run(deque([suspect]))):
-                yield suspect[0], _CRASHED
+        suspects = yield from run(queue, False)
+        while suspects:
+            for number, _ in (yield from run(suspects, True)):
+                yield number, _CRASHED
 
 
-def _local_round(
-    packed: bytes, workers: int, queue: deque[tuple[int, bytes]]
-) -> Generator[tuple[int, Point], None, list[Any]]:
+def _local_round(packed: bytes, workers: int, queue: Queue, alone: bool) -> Round:
     import loky
 
-    workers = min(workers, len(queue))
+    workers, most = (1, 1) if alone else (min(workers, len(queue)), 2 * workers)
     # The timeout ends workers whose parent was killed.
     pool = loky.ProcessPoolExecutor(
         workers, timeout=_IDLE_SECONDS, initializer=_receive, initargs=(packed,)
     )
     running: dict[Any, tuple[int, bytes]] = {}
-    suspects: list[Any] = []
+    suspects: Queue = deque()
     try:
         while running or (queue and not suspects):
-            while queue and not suspects and len(running) < 2 * workers:
+            while queue and not suspects and len(running) < most:
                 task = queue.popleft()
                 try:
                     running[pool.submit(_run_locally, task[1])] = task
@@ -89,17 +88,15 @@ def _local_round(
     return suspects
 
 
-def _dask_round(
-    client: Any, shared: Any, queue: deque[tuple[int, bytes]]
-) -> Generator[tuple[int, Point], None, list[Any]]:
+def _dask_round(client: Any, shared: Any, queue: Queue, alone: bool) -> Round:
     from distributed import KilledWorker, as_completed
 
-    tasks = [queue.popleft() for _ in range(len(queue))]
-    jobs = list(itertools.repeat(shared, len(tasks)))
+    tasks = [queue.popleft() for _ in range(1 if alone else len(queue))]
+    jobs = [shared] * len(tasks)
     running = dict(
         zip(client.map(_run, jobs, [t[1] for t in tasks], pure=False), tasks, strict=True)
     )
-    suspects = []
+    suspects: Queue = deque()
     try:
         for future in as_completed(list(running), loop=client.loop):
             point = None if future.cancelled() else _outcome(future)
@@ -151,9 +148,7 @@ def _client(where: Any) -> Iterator[Any]:
         client.close()
 
 
-def _packed(
-    job: Job, tasks: Iterable[Task], modules: Iterable[ModuleType]
-) -> tuple[bytes, deque[tuple[int, bytes]]]:
+def _packed(job: Job, tasks: Iterable[Task], modules: Iterable[ModuleType]) -> tuple[bytes, Queue]:
     """The user's modules travel whole: a worker may lack them, or have older ones."""
     import cloudpickle
 
