@@ -71,8 +71,9 @@ class Program:
         return np.asarray(np.maximum(self.row_lower - activity, activity - self.row_upper).clip(0))
 
     def violation(self, values: Floats) -> float:
-        """The largest breach of a row, a bound or a cone."""
-        breaches = [self.row_excess(values), self.lower - values, values - self.upper]
+        """The largest breach of a row, a bound or a cone. A long sum's is taken as a share."""
+        rows = self.row_excess(values) / np.maximum(np.abs(self.matrix @ values), 1)
+        breaches = [rows, self.lower - values, values - self.upper]
         if self.cones is not None:
             columns, powers = self.cones
             over = powers.values(values) - values[columns]

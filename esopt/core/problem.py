@@ -38,6 +38,7 @@ class Problem:
 
     def __init__(
         self,
+        /,
         data: xr.Dataset | None = None,
         *,
         over: str | None = None,
@@ -141,7 +142,9 @@ class Problem:
         values: Mapping[str, Any],
         known: Iterable[str],
     ) -> None:
-        shared = (shared,) if isinstance(shared, str) else tuple(shared)
+        shared = tuple(
+            map(str, shared if isinstance(shared, list | tuple | set) else filter(None, [shared]))
+        )
         if over is None and (shared or values.get(WEIGHTS) is not None):
             raise InputError('shared and weights need a dimension, as in over="scenario".')
         if over is not None and (not isinstance(over, str) or over in ("time", "household")):

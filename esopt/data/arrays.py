@@ -45,6 +45,14 @@ def _array(dims: Sequence[Any], values: Any, axes: Mapping[str, Axis], attrs: An
     return Array(xr.Variable(dims, copy, dict(attrs or {})), axes)
 
 
+def without_lone_household(array: Array) -> Array:
+    """One home's series, as an input that has no households takes it."""
+    if array.variable.sizes.get("household") != 1:
+        return array
+    axes = {dim: axis for dim, axis in array.axes.items() if dim != "household"}
+    return Array(array.variable.isel(household=0), axes)
+
+
 def _member_dim(dims: Sequence[str]) -> str:
     return next((dim for dim in reversed(dims) if dim != "time"), "household")
 
@@ -86,7 +94,10 @@ def _from_mapping(name: str, mapping: Mapping[Any, Any], dims: Sequence[str]) ->
     if mapping and all(isinstance(value, pd.Series) for value in mapping.values()):
         return _from_frame(pd.DataFrame(dict(mapping)), dims)
     dim = _member_dim(dims)
-    rows = [np.asarray(value) for value in mapping.values()]
+    rows = [
+        _from_plain(f"{name} of {key}", row, ("time",)).variable.values
+        for key, row in mapping.items()
+    ]
     lengths = {row.shape for row in rows} - {()}
     if len(lengths) > 1 or any(row.ndim > 1 for row in rows):
         sizes = ", ".join(f"{key} has {row.size}" for key, row in zip(mapping, rows, strict=True))

@@ -11,7 +11,7 @@ import xarray as xr
 
 from esopt.data import rules
 from esopt.data.alignment import Alignment, numbered
-from esopt.data.arrays import Array, as_array
+from esopt.data.arrays import Array, as_array, without_lone_household
 from esopt.data.axes import Axis, axes_of, coordinates_of
 from esopt.data.declarations import REQUIRED, STEP_HOURS, Derived, Input, Number, is_word
 from esopt.errors import InputError, UnknownNameError, unknown
@@ -140,6 +140,8 @@ def validate(
             dims = declared[name].dims if name in declared else ("household", "time")
             array = as_array(name, given.values[name], (over, *dims) if over and dims[1:] else dims)
             if name in declared:
+                if "household" not in (*dims, *declared[name].may_vary):
+                    array = without_lone_household(array)
                 rules.refuse_other_dims(declared[name], array.variable, over)
             arrays[name] = array
 
@@ -161,6 +163,7 @@ def validate(
                 variables.update({name: variable} if aligned else {})
 
     common = alignment.axes
+    found += [f"{name} is a dimension. Rename the data." for name in arrays if name in common]
     if over in common:
         common[over] = replace(common[over], weighed=True)
     elif over is not None:

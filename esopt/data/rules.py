@@ -11,6 +11,7 @@ from esopt.data.axes import Axis, at, dims_text
 from esopt.data.declarations import Choice, Flag, Input, Number, is_word
 from esopt.errors import InputError, unknown
 
+_LARGEST = 1e19
 _OTHER_UNITS = {"kW": ("w", "mw", "wh", "kwh", "mwh"), "money/kWh": ("/mwh", "/wh")}
 
 
@@ -79,7 +80,7 @@ def _numbers(declared: Input, rule: Number, values: Any, places: Sequence[Axis])
     values = values.astype(np.float64, copy=False)
     allowed = rule.allows(values)
     if allowed.all():
-        return values
+        return _within_range(name, rule, values, places)
     faults, missing = [], np.isnan(values)
     if missing.any():
         faults.append(
@@ -91,6 +92,21 @@ def _numbers(declared: Input, rule: Number, values: Any, places: Sequence[Axis])
             f"{name} is {values.flat[broken[0]]:g}{at(places, broken)}. It must be {rule}."
         )
     raise InputError(*faults)
+
+
+def _within_range(name: str, rule: Number, values: Any, places: Sequence[Axis]) -> Any:
+    """Sums of larger numbers overflow. A limit that large means none, as it does to solvers."""
+    least = 1 / _LARGEST if rule.above else -_LARGEST
+    if values.min(initial=1) >= least and values.max(initial=1) <= _LARGEST:
+        return values
+    tiny = rule.above & (values < 1 / _LARGEST)
+    vast = np.abs(values) > _LARGEST
+    if len(cells := np.flatnonzero(tiny | (vast & (not rule.unlimited)))):
+        raise InputError(
+            f"{name} is {values.flat[cells[0]]:g}{at(places, cells)}, which is too "
+            f"{'small' if tiny.any() else 'large'} to compute with. Check its unit."
+        )
+    return np.where(vast, np.inf, values)
 
 
 def _number(value: Any) -> float | None:

@@ -13,6 +13,7 @@ import xarray as xr
 from esopt.core.part import Part
 from esopt.core.problem import Problem
 from esopt.data.declarations import Input, Number
+from esopt.data.inputs import Given, validate
 from esopt.data.readers import read
 from esopt.data.readers.options import OPTION_NAMES
 from esopt.data.tariffs import Tariff
@@ -60,10 +61,14 @@ def load_case(path: str | Path, sets: Iterable[str] = (), adds: Iterable[str] = 
     if "solver_options" in tables["options"]:
         raise InputError("solver_options can make a solver write files, so only Python takes them.")
 
+    known = all_option_names(model.model)
+    if faults := [_not_an_option(name, known) for name in tables["options"] if name not in known]:
+        raise InputError(*faults)
+
     files = _take_files(tables, declared)
     data = _read(files, path.parent, tables["read"]) if files else None
     if tables["data"]:
-        data = Problem(data, **tables["data"]).data.drop_vars("step_hours")
+        data = validate((), Given().updated(data, tables["data"])).dataset.drop_vars("step_hours")
     tariff = _tariff(tables["tariff"], path.parent, tables["read"]) if tables["tariff"] else None
     problem = model.build(data, **tables["inputs"], **({"tariff": tariff} if tariff else {}))
     for add in adds:
@@ -197,6 +202,12 @@ def _apply(setting: str, tables: Tables, model: Entry, declared: Mapping[str, In
     if isinstance(value, str) and Path(value).is_file() and Path(value).suffix:
         value = str(Path(value).resolve())  # typed paths start from the current folder
     tables[table or _table_for(name, model, declared, held)][name] = value
+
+
+def _not_an_option(name: str, known: Iterable[str]) -> str:
+    return unknown("option", name, known) + " A method is chosen with --method." * (
+        name == "method"
+    )
 
 
 def _is_file(value: Any) -> bool:

@@ -49,7 +49,7 @@ def test_a_site_from_parts_equals_the_builders():
 
 
 def test_parts_bring_their_own_data():
-    site = es.Problem() + [es.Load(load=[1, 2]), es.Grid(buy_price=[1, 3])]
+    site = es.Problem() + es.Load(load=[1, 2]) + es.Grid(buy_price=[1, 3])
     assert es.solve(site)["bill"] == pytest.approx(7)
     assert es.solve(site.assign(buy_price=1))["bill"] == pytest.approx(3)
     assert es.solve(site.replace("load", es.Load(load=[0, 1])))["bill"] == pytest.approx(3)
@@ -59,7 +59,7 @@ def test_a_second_battery_has_its_own_names_and_defaults(problem):
     result = es.solve(problem + es.Battery(name="second", capacity=2))
     assert result["bill"] == pytest.approx(0.1 * 3 + 0.5)
     assert result["second_energy"].values == pytest.approx([0, 1, 0])
-    with pytest.raises(es.InputError, match="second_min_energy .* is above second_capacity"):
+    with pytest.raises(es.InputError, match=r"second_min_energy .* is above second_capacity"):
         problem + es.Battery(name="second", capacity=2, min_energy=3)
     with pytest.raises(es.InputError, match="already has a part called battery"):
         problem + es.Battery(capacity=2)
