@@ -19,6 +19,15 @@ bench: .venv/.has-bench
 bench-full: .venv/.has-bench
 	$(BIN)/python -m benchmarks --full
 
+stress: .venv/.has-dev
+	HYPOTHESIS_PROFILE=stress $(BIN)/python -m pytest -q -n auto -m hypothesis -o faulthandler_timeout=0
+
+docs: .venv/.has-dev
+	$(BIN)/mkdocs build
+
+packages: .venv/.has-dev
+	$(BIN)/python tests/check_packages.py
+
 clean:
 	rm -rf .venv build dist site *.egg-info .mypy_cache .ruff_cache .pytest_cache
 

@@ -1,0 +1,68 @@
+"""MkDocs hooks that fill in tables of inputs and draw figures, and the runner of a page's examples.
+
+A block with a `title="name"` is saved under that name. Otherwise Python blocks run in one namespace,
+and in `sh` blocks each line that starts with `esopt` runs.
+"""
+
+import base64
+import contextlib
+import io
+import re
+import shlex
+import tempfile
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+_PIECES = re.compile(
+    r'^```(?P<language>\w+)(?: title="(?P<title>[^"]+)")?\n(?P<code>.*?)^```$'
+    r"|^<!-- figure: (?P<caption>[^\n]+) -->$",
+    re.MULTILINE | re.DOTALL,
+)
+_INPUTS = re.compile(r"^<!-- inputs(?:: (\w+))? -->$", re.MULTILINE)
+
+
+def run_page(markdown: str, name: str) -> str:
+    """Run the examples in the current folder. Return the page with `figure` drawn at each mark."""
+    page = ModuleType("__main__")  # as in a script, so that parts travel to workers by value
+
+    def run(piece: re.Match[str]) -> str:
+        if piece["caption"]:
+            return _picture(page.figure, piece["caption"])
+        if piece["title"]:
+            Path(piece["title"]).write_text(piece["code"])
+        elif piece["language"] == "python":
+            lines_before = "\n" * markdown.count("\n", 0, piece.start("code"))
+            exec(compile(lines_before + piece["code"], name, "exec"), vars(page))
+        elif piece["language"] == "sh":
+            _run_commands(piece["code"])
+        return piece[0]
+
+    return _PIECES.sub(run, markdown)
+
+
+def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
+    from esopt.report.describe import inputs_table
+
+    path = Path(page.file.abs_src_path)
+    markdown = _INPUTS.sub(lambda mark: inputs_table(mark[1] or path.stem), markdown)
+    if "<!-- figure:" not in markdown:
+        return markdown
+    quiet = contextlib.redirect_stdout(io.StringIO())
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), quiet:
+        return run_page(markdown, str(path))
+
+
+def _run_commands(code: str) -> None:
+    from esopt.cli.app import run
+
+    for line in code.replace("\\\n", " ").splitlines():
+        words = shlex.split(line, comments=True)
+        if words[:1] == ["esopt"] and (status := run(words[1:])):
+            raise RuntimeError(f"`{line}` ended with status {status}")
+
+
+def _picture(figure: Any, caption: str) -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=110)
+    return f"![{caption}](data:image/png;base64,{base64.b64encode(image.getvalue()).decode()})"

@@ -1,0 +1,35 @@
+"""Every example in the manual and in examples/ runs."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+
+from docs.hooks import run_page
+
+ROOT = Path(__file__).parent.parent
+PAGES = [*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")]
+WITH_EXAMPLES = [page for page in sorted(PAGES) if "```python" in page.read_text()]
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.stem)
+def test_page(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "<!-- figure" not in run_page(page.read_text(), str(page))
+
+
+def test_a_failing_example_fails_its_page(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ZeroDivisionError):
+        run_page("```python\n1 / 0\n```\n", "page.md")
+    with pytest.raises(RuntimeError, match="status 2"):
+        run_page("```sh\nesopt solve gone.toml\n```\n", "page.md")
+
+
+@pytest.mark.parametrize(
+    "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
+)
+def test_example(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(script), run_name="__main__")
+    assert capsys.readouterr().out.strip()
