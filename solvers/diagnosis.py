@@ -77,14 +77,17 @@ def failure(
             f"the cost falls without end as {growing} grow. Give them a limit or a higher price.",
         )
     if solution.status == "time_limit":
-        return SolveError(
-            "time_limit", f"no solution was found in {options.time_limit:g} s. Raise time_limit."
-        )
+        return out_of_time(options)
     return SolveError(
         "solver_error",
         f"the solver gave no usable answer ({solution.message or 'it broke the constraints'}). "
         "Try another method, and check the inputs for very large or very small numbers.",
     )
+
+
+def out_of_time(options: Options) -> SolveError:
+    message = f"no solution was found in {options.time_limit:g} s. Raise time_limit."
+    return SolveError("time_limit", message)
 
 
 def variables_in(m: Formulation, columns: Integers) -> list[str]:

@@ -1,5 +1,6 @@
 """The way from a sparse program to a checked solution, on live back ends."""
 
+import math
 import time
 from dataclasses import replace
 from functools import partial
@@ -39,9 +40,12 @@ class Route:
         titles = [title for backend in self._backends.values() for title in backend.used]
         return " and ".join(dict.fromkeys(titles))
 
-    def solve(self, program: Program, duals: bool = True) -> Solution:
-        """Solve within the time limit. Without `duals`, no second solve is made to get them."""
-        limits = Limits(self.options.gap, time.monotonic() + self.options.time_limit)
+    def solve(self, program: Program, duals: bool = True, deadline: float = math.inf) -> Solution:
+        """Solve within the time limit, and by a `deadline` that several solves may share.
+
+        Without `duals`, no second solve is made to get them.
+        """
+        limits = Limits(self.options.gap, min(deadline, time.monotonic() + self.options.time_limit))
         with self.options.watch("hand_over"):
             scaled = scale(program)
         solution = solve_exclusive(scaled.program, limits, self.relaxation)

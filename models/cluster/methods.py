@@ -1,107 +1,34 @@
-"""The fast path, the baselines, and the shorthands for the forms."""
+"""The list of methods, with the baselines and the shorthands for the forms."""
 
-import time
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from esopt.algebra.program import Program
 from esopt.core.model import Method, StepAside, unknown_parts
 from esopt.core.options import Options
 from esopt.core.problem import Problem
-from esopt.core.result import Kind, Result
-from esopt.errors import MethodError, SolveError
-from esopt.models.cluster import explanations
-from esopt.models.cluster.arrays import cells_of, market_of, result_of, upkeep_of
+from esopt.core.result import Kind, Result, outputs_of
+from esopt.errors import MethodError
+from esopt.models.cluster import explanations, fast
+from esopt.models.cluster.arrays import market_of, result_of
 from esopt.models.cluster.forms import why_literal
 from esopt.models.cluster.parts import RELAXATIONS
 from esopt.models.cluster.reports import as_bound
 from esopt.solvers.answers import gap_and_bound
-from esopt.solvers.backends.base import Solution
-from esopt.solvers.kernels.cluster import MeritOrder, Schedule, ScheduleProgram
+from esopt.solvers.kernels.cluster import MeritOrder, Schedule
 from esopt.solvers.methods import by_solver
-from esopt.solvers.route import Route
-
-
-class _Search:
-    """The kernel's program on HiGHS, within one time limit."""
-
-    def __init__(self, problem: Problem, options: Options) -> None:
-        self._inputs, self._options = problem.inputs, options
-        self._deadline = time.monotonic() + options.time_limit
-        self.solver = ""
-        with options.watch("build"):
-            self.curve = MeritOrder(market_of(problem.inputs))
-            if self.curve.stuck.any():
-                raise explanations.infeasible(explanations.reasons(problem.inputs))
-            self.program = ScheduleProgram(self.curve, cells_of(problem.inputs))
-
-    def solve(self, whole_modes: bool) -> Solution:
-        own, options = self.program, self._options
-        integer = np.zeros(len(own.cost), bool)
-        integer[own.modes] = whole_modes
-        program = Program(
-            cost=own.cost,
-            square_cost=np.zeros_like(own.cost),
-            offset=own.offset + float(upkeep_of(self._inputs).sum()),
-            lower=own.lower,
-            upper=own.upper,
-            integer=integer,
-            matrix=own.matrix,
-            row_lower=own.row_lower,
-            row_upper=own.row_upper,
-            cones=None,
-            pairs=np.empty((0, 2), np.intp),
-        )
-        left = max(self._deadline - time.monotonic(), 0.0)
-        route = Route("highs", replace(options, time_limit=left))
-        found, self.solver = route.solve(program, duals=whole_modes), route.solver
-        if found.status == "time_limit":
-            message = f"no solution was found in {options.time_limit:g} s. Raise time_limit."
-            raise SolveError("time_limit", message)
-        if found.status == "infeasible" and (reasons := explanations.reasons(self._inputs)):
-            raise explanations.infeasible(reasons)
-        if found.values is None:
-            raise StepAside("it found no schedule")
-        return found
-
-
-def _merit_order(problem: Problem, options: Options) -> Result:
-    search = _Search(problem, options)
-    found = relaxed = search.solve(whole_modes=False)
-    assert relaxed.values is not None
-    schedule = search.program.read(relaxed.values)
-    if not (certified := schedule.certified and relaxed.status == "optimal"):
-        found = search.solve(whole_modes=True)
-        assert found.values is not None
-        if not (schedule := search.program.read(found.values)).certified:
-            raise StepAside("its schedule breaks a least power")
-    with options.watch("read_back"):
-        cells = cells_of(problem.inputs)
-        intake = schedule.cell_charge / cells.charge_efficiency
-        trades = search.curve.trades(intake - schedule.cell_discharge * cells.discharge_efficiency)
-        result = result_of(problem.inputs, search.curve.market, trades, schedule)
-        bound = min(max(found.bound, relaxed.bound), result.objective)
-        return result.but(
-            outputs=result.outputs.assign(certified=certified),
-            status=found.status,
-            solver=search.solver,
-            **gap_and_bound(result.objective, bound),
-        )
 
 
 def _merit_order_relaxation(problem: Problem, options: Options) -> Result:
     if not unknown_parts(problem) and options.solver is None and not options.solver_options:
-        try:
-            search = _Search(problem, options)
-            found = search.solve(whole_modes=False)
-        except StepAside:
-            pass  # the form says what is wrong
-        else:
+        with suppress(StepAside):  # the form then says what is wrong
+            search = fast.MeritOrderRun(problem.inputs, options)
+            found = search.relaxed()
             proved = gap_and_bound(found.objective, found.bound)
-            result = Result(outputs=problem.data, objective=found.objective, solver=search.solver)
-            return as_bound(result.but(**proved))
+            result = Result(outputs=outputs_of({}), objective=found.objective)
+            return as_bound(result.but(solver=search.route.solver, **proved))
     return _in_form("merit_order_relaxation", problem, options)
 
 
@@ -126,7 +53,7 @@ def _without_battery(store: bool, problem: Problem, options: Options) -> Result:
         ignored = ["A baseline ignores the battery and allow_curtailment."]
         raise explanations.infeasible(reasons + ignored)
     slots = len(curve.least)
-    schedule = Schedule(np.zeros(slots), np.zeros(slots), np.zeros(slots + 1), certified=True)
+    schedule = Schedule(np.zeros(slots), np.zeros(slots), np.zeros(slots + 1))
     return result_of(inputs, market, curve.trades(np.zeros(slots)), schedule)
 
 
@@ -159,7 +86,7 @@ METHODS = (
         "fast",
         "exact",
         "the merit-order LP, and its MILP unless the LP's schedule is certified",
-        _merit_order,
+        fast.run,
         _not_covered,
     ),
     _shorthand("reduced", "the MILP with each microgrid's role taken from its net load"),

@@ -41,12 +41,11 @@ class Cells(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """Powers at the cells and levels. If `certified`, they keep (13) whatever the modes were."""
+    """Powers at the cells, and the T + 1 levels."""
 
     cell_charge: Floats
     cell_discharge: Floats
     energy: Floats
-    certified: bool
 
 
 class ScheduleProgram:
@@ -69,21 +68,26 @@ class ScheduleProgram:
         self._energy = self._levels()
 
         self.lower, self.upper, self.cost = np.concatenate(self._columns, axis=1)
+        self._idle = _IDLE * min(1.0, self.upper[[self._charge, self._discharge]].max())
         self.row_lower, self.row_upper = np.concatenate(self._rows, axis=1)
         rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
         places = rows.astype(np.int32), columns.astype(np.int32)
         self.matrix = sparse.csr_array((values, places), (self._row_count, self._column_count))
         self.matrix.eliminate_zeros()
 
-    def read(self, values: Floats) -> Schedule:
-        """The schedule at a solution. The certificate tests the powers, not the modes."""
-        cells, powers = self._cells, values[[self._charge, self._discharge]]
-        idle = _IDLE * min(1.0, float(self.upper[[self._charge, self._discharge]].max()))
-        running = powers > idle
+    def broken(self, values: Floats) -> NDArray[np.bool_]:
+        """The certificate: which of `modes` break (13), judged by their powers, as 2 x time."""
+        cells, powers = self._cells, self._powers(values)
         least = np.array([[cells.min_charge_power], [cells.min_discharge_power]])
-        broken = running.all(axis=0).any() or (running & (powers < least - idle)).any()
-        charge, discharge = powers * running
-        return Schedule(charge, discharge, values[self._energy], not broken)
+        return np.asarray((powers > 0) & (powers.all(axis=0) | (powers < least - self._idle)))
+
+    def read(self, values: Floats) -> Schedule:
+        charge, discharge = self._powers(values)
+        return Schedule(charge, discharge, values[self._energy])
+
+    def _powers(self, values: Floats) -> Floats:
+        powers = values[[self._charge, self._discharge]]
+        return np.where(powers > self._idle, powers, 0)
 
     def _mode(self, low: float, high: float, sign: int, idle: Floats) -> tuple[Integers, Integers]:
         """The columns of the power and the mode, for the curves cut to intakes of low to high."""
