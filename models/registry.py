@@ -10,12 +10,12 @@ import xarray as xr
 from esopt.core.model import Model
 from esopt.core.problem import Problem
 from esopt.data.declarations import STEP_HOURS, Input
-from esopt.data.inputs import Given
+from esopt.data.inputs import MOST_VALUES, Given
 from esopt.errors import InputError, unknown
 from esopt.solvers import routing  # noqa: F401 (a saved result is audited by its driver too)
 
 Builder = TypeVar("Builder", bound=Callable[..., Problem])
-MOST_VALUES = 500_000_000
+_USUAL_SIZE = 100
 
 
 class Entry(NamedTuple):
@@ -75,6 +75,6 @@ def generate(
     ]
     if faults:
         raise InputError(*faults)
-    if (households or 1) * (slots or 1) > MOST_VALUES:
+    if (households or _USUAL_SIZE) * (slots or _USUAL_SIZE) > MOST_VALUES:
         raise InputError(f"households x slots is past the limit of {MOST_VALUES:,}. Ask for fewer.")
     return entry(model).model.generate(households, slots, seed)

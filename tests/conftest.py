@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+_BESIDE = Path(__file__).resolve().parents[2] / "shared" / "data"
+REAL_DATA = Path(os.environ.get("ESOPT_REAL_DATA", _BESIDE))
 
 _common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", max_examples=40, derandomize=True, **_common)
@@ -15,6 +16,6 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of real public data, which is kept outside the project."""
-    if not SHARED_DATA.is_dir():
+    if not REAL_DATA.is_dir():
         pytest.skip("the real data is not on this machine")
-    return SHARED_DATA
+    return REAL_DATA

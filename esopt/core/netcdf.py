@@ -1,5 +1,6 @@
 """The stored form of a result or a sweep: a dataset, facts as JSON, and arrays in groups."""
 
+import hashlib
 import io
 import json
 from collections.abc import Mapping, Sequence
@@ -14,6 +15,8 @@ from esopt.errors import InputError
 FORMAT_VERSION = 1
 MOST_BYTES = 16 * 2**30
 """The most that a stored file may unpack to."""
+_SEAL = b"esopt-sha256"
+"""HDF5 does not notice a changed value, so a digest follows its data, where readers ignore it."""
 
 
 def write(
@@ -35,7 +38,8 @@ def write(
     for number, array in enumerate(arrays.values()):
         group = _storable(array.to_dataset(name="values"))
         group.to_netcdf(buffer, mode="a", group=f"array_{number}", engine="h5netcdf")
-    write_atomically(path, buffer.getvalue())
+    whole = buffer.getvalue()
+    write_atomically(path, whole + _SEAL + hashlib.sha256(whole).digest())
 
 
 def read(
@@ -44,6 +48,7 @@ def read(
     if not Path(path).is_file():
         raise InputError(f"there is no file {path}. Check the path.")
     try:
+        _check_seal(Path(path))
         data = _load(path, None, content)
         attrs = {key: data.attrs.pop(key) for key in list(data.attrs) if key.startswith("esopt_")}
         facts = json.loads(attrs["esopt_facts"])
@@ -59,6 +64,21 @@ def read(
             f"{path} is damaged, or is not a {content} that esopt saved as netCDF ({error}). "
             "Restore it, or solve again."
         ) from None
+
+
+def _check_seal(path: Path) -> None:
+    """A file that another program has rewritten has no seal, and is taken as it is."""
+    digest = hashlib.sha256()
+    length = path.stat().st_size - len(_SEAL) - digest.digest_size
+    with path.open("rb") as file:
+        file.seek(max(length, 0))
+        if not (trailer := file.read()).startswith(_SEAL):
+            return
+        file.seek(0)
+        while block := file.read(min(length - file.tell(), 2**24)):
+            digest.update(block)
+    if trailer != _SEAL + digest.digest():
+        raise ValueError("its checksum is wrong")
 
 
 def _load(path: str | Path, group: str | None, content: str) -> xr.Dataset:

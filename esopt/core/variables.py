@@ -1,5 +1,6 @@
 """The named things of a formulation: data, variables, states and constraints."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from esopt.errors import InputError, UnknownNameError, unknown
 Dims = str | Iterable[str] | Mapping[str, Any]
 Values = Mapping[str, Floats]
 """Each variable's values, in its own shape."""
-MOST_VARIABLES = 200_000_000
+MOST_VARIABLES = 100_000_000
 
 
 class State(NamedTuple):
@@ -193,7 +194,12 @@ class Variables:
                 raise InputError(unknown("dimension", dim, self.axes) + hint)
         if self.over is not None and not shared:
             names.insert(0, self.over)
-        return tuple([self.axes[dim] for dim in dict.fromkeys(names)])
+        axes = tuple([self.axes[dim] for dim in dict.fromkeys(names)])
+        if self.space.size + math.prod(shape_of(axes)) > MOST_VARIABLES:
+            raise InputError(
+                f"the problem has over {MOST_VARIABLES:,} variables. Solve it in pieces."
+            )
+        return axes
 
     def point(self, values: Values) -> Floats:
         """The `Space.point` of these values, with those that they imply."""
@@ -255,10 +261,6 @@ class Variables:
         limits: tuple[str | None, str | None],
     ) -> Expression:
         refuse_bad_name("variable", name, [*self._named, *self.axes])
-        if self.space.size + lower.size > MOST_VARIABLES:
-            raise InputError(
-                f"{name} takes the problem past {MOST_VARIABLES:,} variables. Solve it in pieces."
-            )
         lower, upper = lower.ravel(), upper.ravel()
         if integer:
             lower, upper = np.ceil(lower - 1e-9), np.floor(upper + 1e-9)

@@ -1,5 +1,6 @@
 """Validate inputs at the door: every fault in one error, or data that can be trusted."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -15,6 +16,8 @@ from esopt.data.arrays import Array, as_array, without_lone_household
 from esopt.data.axes import Axis, axes_of, coordinates_of
 from esopt.data.declarations import REQUIRED, STEP_HOURS, Derived, Input, Number, is_word
 from esopt.errors import InputError, UnknownNameError, unknown
+
+MOST_VALUES = 500_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +167,10 @@ def validate(
 
     common = alignment.axes
     found += [f"{name} is a dimension. Rename the data." for name in arrays if name in common]
+    sizes = {dim: len(common[dim]) for dim in (over, "household", "time") if dim in common}
+    if math.prod(sizes.values()) > MOST_VALUES:
+        size = " x ".join(f"{count:,} ({dim})" for dim, count in sizes.items())
+        raise InputError(f"{size} is past the limit of {MOST_VALUES:,} values. Solve it in pieces.")
     if over in common:
         common[over] = replace(common[over], weighed=True)
     elif over is not None:

@@ -7,13 +7,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from esopt.data.inputs import MOST_VALUES
 from esopt.data.time import time_coordinates, zone
 from esopt.errors import InputError
 
 Array = NDArray[np.float64]
 
 _LATITUDE = np.radians(48.0)
-_MOST_VALUES = 500_000_000
 
 
 def synthetic_homes(
@@ -67,9 +67,9 @@ def _check(households: object, days: object, step_hours: object, seed: object) -
     if faults:
         raise InputError(*faults)
     assert isinstance(households, Integral) and isinstance(days, Integral)
-    if int(households) * int(days) * round(slots) > _MOST_VALUES:
+    if int(households) * int(days) * round(slots) > MOST_VALUES:
         raise InputError(
-            f"{households} households for {days} days is more than {_MOST_VALUES:,} values. "
+            f"{households} households for {days} days is more than {MOST_VALUES:,} values. "
             "Ask for fewer, or for a longer step."
         )
 
