@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from esopt import models as models
+    from esopt.core.equilibrium import at_level as at_level
+    from esopt.core.equilibrium import price_rule as price_rule
     from esopt.core.formulation import Formulation as Formulation
     from esopt.core.part import Part as Part
     from esopt.core.part import constraint as constraint
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
     from esopt.parts import Solar as Solar
     from esopt.solvers.audit import audit as audit
     from esopt.solvers.comparison import compare as compare
+    from esopt.solvers.controller import Controller as Controller
     from esopt.solvers.exports import to_cvxpy as to_cvxpy
     from esopt.solvers.exports import to_file as to_file
     from esopt.solvers.exports import to_pyomo as to_pyomo
@@ -37,6 +40,7 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `import esopt` and `esopt --help` are quick.
 _HOMES = {
+    "core.equilibrium": ("at_level", "price_rule"),
     "core.formulation": ("Formulation",),
     "core.part": ("Part", "constraint", "objective", "part"),
     "core.problem": ("Problem",),
@@ -48,6 +52,7 @@ _HOMES = {
     "parts": ("Battery", "Grid", "Load", "Solar"),
     "solvers.audit": ("audit",),
     "solvers.comparison": ("compare",),
+    "solvers.controller": ("Controller",),
     "solvers.exports": ("to_cvxpy", "to_file", "to_pyomo"),
     "solvers.routing": ("solve",),
     "studies.sweeps": ("open_sweep", "sweep"),

@@ -4,6 +4,19 @@ from esopt.models.cluster import cluster
 from esopt.models.cluster.prices import ess_prices
 from esopt.models.community import community
 from esopt.models.farm import farm
+from esopt.models.pricing import pricing
 from esopt.models.registry import generate
+from esopt.models.sharing import share_of_saving, sharing, sharing_offline, sharing_slot
 
-__all__ = ["cluster", "community", "ess_prices", "farm", "generate"]
+__all__ = [
+    "cluster",
+    "community",
+    "ess_prices",
+    "farm",
+    "generate",
+    "pricing",
+    "share_of_saving",
+    "sharing",
+    "sharing_offline",
+    "sharing_slot",
+]

@@ -50,7 +50,8 @@ def _replayed(problem: Rollout, result: Result, slots: int) -> Audit:
         layouts[name] = (*axes, time if steps.name == "slot" else steps)
         return reported(name)[..., number]
 
-    violation, breaches, number = 0.0, [], 0
+    breaches: list[Breach] = []
+    violation, number = 0.0, 0
     while record.served < slots:
         step = problem.step_from(record.served, record.state)
         m = step.formulate()

@@ -184,7 +184,7 @@ class Rollout(Problem):
         """Where a result of this problem ends."""
         state, levels = self.state, {}
         for name, output in result.outputs.variables.items():
-            if name in result and "boundary" in output.dims:
+            if str(name) in result and "boundary" in output.dims:
                 levels[str(name)] = output.values.take(-1, output.dims.index("boundary"))
             elif name in state.levels:
                 levels[str(name)] = output.values
@@ -205,6 +205,13 @@ class Rollout(Problem):
     def formulate(self) -> Formulation:
         """The first step's formulation."""
         return self.step_from(0, self.state).formulate()
+
+    def as_one(self, model: Model) -> Problem:
+        """The same inputs and added parts, under a model of the whole horizon."""
+        problem = Problem.__new__(Problem)
+        vars(problem).update(vars(self), model=model)
+        problem._compose()
+        return problem
 
     def not_one_program(self) -> str:
         word = self.model.step_word

@@ -1,0 +1,57 @@
+"""P1 over the whole horizon, with perfect foresight."""
+
+from collections.abc import Sequence
+
+import xarray as xr
+
+from esopt.core.formulation import Formulation
+from esopt.core.model import Model
+from esopt.core.part import Part
+from esopt.core.problem import Problem
+from esopt.core.result import Result, outputs_of
+from esopt.data.declarations import Input
+from esopt.data.inputs import Given, Inputs
+from esopt.models.sharing.experiment import experiment
+from esopt.models.sharing.inputs import OFFLINE_INPUTS
+from esopt.models.sharing.parts import Backlog, Demand, Promises, Storage, Supply
+from esopt.models.sharing.totals import service
+from esopt.parts.site import SERIES
+
+
+class Schedule(Model):
+    """The constraints of P1 that hold in every slot, and so in any run of the controller."""
+
+    weighs_scenarios = False
+
+    def compose(self, inputs: Inputs) -> Sequence[Part]:
+        return Demand(), Supply(), Storage(), Backlog()
+
+    def add_outputs(self, m: Formulation) -> None:
+        bill = m.output("bill", m.bill, "money")
+        discomfort = m.output("discomfort", m.costs.get("discomfort", 0.0), "money")
+        m.output("total_cost", bill + discomfort, "money")
+
+    def generate(self, households: int | None, slots: int | None, seed: int) -> xr.Dataset:
+        """The paper's experiment: ten homes for 90 days of hours."""
+        return experiment(households or 10, slots or 2160, seed)
+
+    def example(self) -> xr.Dataset:
+        return self.generate(4, 48, 0)
+
+
+class SharingOffline(Schedule):
+    name = "sharing_offline"
+    summary = "The best use of a shared battery and of deferral, with perfect foresight."
+
+    def inputs(self, given: Given) -> Sequence[Input]:
+        return OFFLINE_INPUTS
+
+    def compose(self, inputs: Inputs) -> Sequence[Part]:
+        return *super().compose(inputs), Promises()
+
+    def finish(self, problem: Problem, result: Result) -> Result:
+        if not all(name in result for name in ("deferred", "backlog_served", "backlog")):
+            return result
+        flows = [result[name].transpose(*SERIES).values for name in ("deferred", "backlog_served")]
+        more = outputs_of(service(problem.inputs, flows[0], flows[1], result["backlog"].values))
+        return result.but(outputs=result.outputs.assign(more.data_vars))

@@ -1,0 +1,104 @@
+"""P4: one slot of the controller, or any number of independent ones."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import xarray as xr
+
+from esopt.core.formulation import Formulation
+from esopt.core.part import Part
+from esopt.core.problem import Problem
+from esopt.core.rollout_step import Answer, Step, StepFormulation, StepModel
+from esopt.core.variables import Values
+from esopt.data.axes import Floats
+from esopt.data.declarations import Input
+from esopt.data.inputs import Given, Inputs
+from esopt.models.sharing.distributed import decide_apart, refuse_coupling
+from esopt.models.sharing.experiment import random_slots
+from esopt.models.sharing.fast import FAST_SLOTS
+from esopt.models.sharing.inputs import SLOT_INPUTS
+from esopt.models.sharing.parts import Demand, Drift, Levels, Supply
+from esopt.parts.site import SERIES
+
+
+class SharingSlot(StepModel):
+    name = "sharing_slot"
+    summary = "One slot of the shared battery's controller (P4), for given queue prices."
+    methods = (FAST_SLOTS,)
+    weighs_scenarios = False
+
+    def inputs(self, given: Given) -> Sequence[Input]:
+        return SLOT_INPUTS
+
+    def compose(self, inputs: Inputs) -> Sequence[Part]:
+        return Demand(), Supply(), Drift()
+
+    def add_outputs(self, m: Formulation) -> None:
+        time = m.axes["time"]
+        by_slot = m.objective.spread((time,)) if len(time) == 1 else m.total(per="time")
+        m.output("slot_objective", by_slot, "money")
+        m.output("bill", m.bill, "money")
+        if m.inputs.says("coordination", "distributed"):
+            assert isinstance(m, StepFormulation)
+            refuse_coupling(m)
+
+    def decide(self, step: Step, solve: Callable[[Step], Answer]) -> Answer:
+        return decide_apart(step, solve) if self.not_one_program(step) else solve(step)
+
+    def not_one_program(self, step: Step) -> str | None:
+        if step.inputs.says("coordination", "centralised"):
+            return None
+        return 'a distributed slot takes two rounds of programs. Use coordination="centralised".'
+
+    def canonical(self, problem: Problem, values: Values) -> Values | None:
+        """Solar serves its own home first. An indifferent battery takes solar, and no more."""
+        if values.keys() >= set(_SOURCES):
+            return {**values, **_supplied(problem.inputs, values)}
+        return None
+
+    def generate(self, households: int | None, slots: int | None, seed: int) -> xr.Dataset:
+        return random_slots(households or 10, slots or 1, seed)
+
+
+class SharingStep(SharingSlot):
+    """A slot of a run, in which parts can also read the level and the backlogs after it."""
+
+    def compose(self, inputs: Inputs) -> Sequence[Part]:
+        return *super().compose(inputs), Levels()
+
+
+_SOURCES = ("grid_to_load", "grid_charge", "pv_charge", "discharge", "curtailed")
+
+
+def _supplied(inputs: Inputs, values: Values) -> dict[str, Floats]:
+    """The preferred sources for what each household takes in an answer."""
+    pv, alone = inputs.array("pv", *SERIES), "household_charge_cap" in inputs
+    price, worth, into, out = (
+        inputs.array(name, "time")
+        for name in ("buy_price", "storage_value", "charge_efficiency", "discharge_efficiency")
+    )
+    charge_cap, discharge_cap = (
+        inputs.array("household_" * alone + name, *SERIES[not alone :])
+        for name in ("charge_cap", "discharge_cap")
+    )
+
+    def pooled(flow: Floats) -> Floats:
+        return flow if alone else flow.sum(axis=0)
+
+    def within(flow: Floats, cap: Floats) -> Floats:
+        total = pooled(flow)
+        return flow * np.divide(cap, total, out=np.ones_like(total), where=total > cap)
+
+    unusable = pv * (price < 0)
+    net = values["grid_to_load"] + values["discharge"] - values["pv_charge"] - values["curtailed"]
+    surplus, shortfall = np.maximum(-net - unusable, 0), np.maximum(net + unusable, 0)
+    pv_charge = within(surplus, charge_cap)
+    room = np.maximum(charge_cap - pooled(surplus), 0) / (1 if alone else len(pv))
+    grid_charge = np.broadcast_to(room * (price < worth * into), pv.shape)
+    discharge = within(shortfall, discharge_cap) * (price > worth / out)
+    flows = shortfall - discharge, grid_charge, pv_charge, discharge, unusable + surplus - pv_charge
+    supplied = dict(zip(_SOURCES, flows, strict=True))
+    if "energy" in values and "min_energy" in inputs:
+        stored = into * (grid_charge + pv_charge).sum(axis=0) - discharge.sum(axis=0) / out
+        supplied["energy"] = values["energy"][0] + np.append(0, inputs.step_hours * stored)
+    return supplied
