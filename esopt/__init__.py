@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     from esopt.solvers.routing import solve as solve
     from esopt.studies.sweeps import open_sweep as open_sweep
     from esopt.studies.sweeps import sweep as sweep
+    from esopt.studies.timing import benchmark as benchmark
+    from esopt.studies.timing import open_benchmark as open_benchmark
 
 __version__ = "0.1.0"
 
@@ -56,6 +58,7 @@ _HOMES = {
     "solvers.exports": ("to_cvxpy", "to_file", "to_pyomo"),
     "solvers.routing": ("solve",),
     "studies.sweeps": ("open_sweep", "sweep"),
+    "studies.timing": ("benchmark", "open_benchmark"),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = ["models", *_HOME_OF]

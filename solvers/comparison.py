@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from esopt.core.equilibrium import Equilibrium
 from esopt.core.problem import Problem
 from esopt.core.result import Result
 from esopt.data.tables import plain_table
@@ -30,7 +31,11 @@ _warmed: set[tuple[str, str]] = set()
 
 @dataclass(frozen=True, kw_only=True)
 class Row:
-    """One method on one problem. `difference` is from the reference's objective."""
+    """One method on one problem. `difference` is from the reference's objective.
+
+    Equilibria can differ and all be right, so they are judged by `certified`, and their
+    `violation` is the largest residual of the certificate. For other problems it is None.
+    """
 
     problem: str
     method: str
@@ -39,6 +44,7 @@ class Row:
     objective: float | None = None
     difference: float | None = None
     violation: float | None = None
+    certified: bool | None = None
     seconds: float | None = None
     reason: str
     result: Result | None = field(default=None, repr=False, compare=False)
@@ -72,6 +78,8 @@ class Comparison:
     def __repr__(self) -> str:
         formats = {"objective": ".7g", "difference": "+.2g", "violation": ".1g", "seconds": ".3g"}
         names = ["problem"] * any(row.problem for row in self.rows) + ["method", "kind", "status"]
+        if any(row.certified is not None for row in self.rows):
+            names.append("certified")
         table = plain_table(
             [row.to_json() for row in self.rows], dict.fromkeys(names, "") | formats
         )
@@ -80,7 +88,16 @@ class Comparison:
             for row in self.rows
             if row.result is None
         ]
+        if self._equilibria_differ():
+            remarks.append("Several equilibria exist: each certified answer is right.")
         return "\n".join([table, *remarks])
+
+    def _equilibria_differ(self) -> bool:
+        found: dict[str, list[float]] = {}
+        for row in self.rows:
+            if row.certified and row.kind == "exact" and row.objective is not None:
+                found.setdefault(row.problem, []).append(row.objective)
+        return any(max(own) - min(own) > 1e-4 * (1 + abs(max(own))) for own in found.values())
 
 
 def compare(
@@ -204,11 +221,14 @@ def _row(
             **labels, status=error.status, reason=str(error), seconds=time.perf_counter() - start
         )
     labels["kind"] = result.kind
+    checked = None if result.kind == "bound" else audit(problem, result)
+    certified = bool(checked) if isinstance(problem, Equilibrium) else None
     return Row(
         **labels,
-        status=result.status,
+        status="feasible" if certified is False else result.status,
+        certified=certified,
         objective=result.objective,
-        violation=None if result.kind == "bound" else audit(problem, result).violation,
+        violation=None if checked is None else checked.violation,
         seconds=statistics.median(seconds),
         reason=result.reason,
         result=result,

@@ -74,11 +74,9 @@ class PyomoBackend(Backend):
         except Exception as error:  # each of Pyomo's interfaces raises its own kinds
             return Solution("solver_error", message=f"{name} says: {error}")
         with self.options.watch("read_back"):
-            status, ending = status_of(found), f"{name} says: {found.solver.termination_condition}"
-            if status not in ("optimal", "feasible"):
+            ending = f"{name} says: {found.solver.termination_condition}"
+            if (status := load_best(model, found)) not in ("optimal", "feasible"):
                 return Solution(status, message=ending)
-            found.solver.status = pyo.SolverStatus.ok  # or loading logs a warning
-            model.solutions.load_from(found)
             values = np.array([column.value or 0.0 for column in columns])
             has_duals = wants_duals and status == "optimal" and (len(model.dual) or not rows)
             duals = np.array([model.dual.get(row, 0.0) for row in rows]) if has_duals else None
@@ -87,11 +85,15 @@ class PyomoBackend(Backend):
             return Solution(status, values, bound=bound, duals=duals, message=ending)
 
 
-def status_of(found: Any) -> Status:
-    """The status of Pyomo's results, before they are loaded."""
+def load_best(model: Any, found: Any) -> Status:
+    """The status of Pyomo's results. Their solution, if there is one, is loaded into `model`."""
     status = _STATUSES.get(str(found.solver.termination_condition), "solver_error")
-    stopped = status in ("time_limit", "solver_error")
-    return "feasible" if stopped and len(found.solution) else status
+    if status in ("time_limit", "solver_error") and len(found.solution):
+        status = "feasible"
+    if status in ("optimal", "feasible"):
+        found.solver.status = pyo.SolverStatus.ok  # or loading logs a warning
+        model.solutions.load_from(found)
+    return status
 
 
 def solver_named(name: str) -> Any:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 from esopt.solvers.kernels.pricing import (
     Battery,
@@ -20,7 +20,6 @@ from esopt.solvers.kernels.pricing import (
     optimal_flow,
     scheme_price,
     stored_energy,
-    user_fairness,
 )
 from tests.kernels.pricing_cases import (
     amounts,
@@ -34,48 +33,13 @@ from tests.kernels.pricing_cases import (
 
 USERS = fixed_users([[8, 10], [2, 20]])
 PROVIDER = Provider(battery=Battery(40, 8, 20))
-RTP_BILL = [9.12, 14.88]
-
-
-@pytest.mark.parametrize(
-    ("scheme", "price", "bill", "time_unfairness", "user_unfairness"),
-    [
-        ("rtp_s", [0.96, 0.32], [10.88, 8.32], 0.75, [13 / 21, 1 / 3]),
-        ("f_rtp_s", [0.24, 0.56], [7.52, 11.68], 0.0, [5 / 42, 5 / 78]),
-    ],
-)
-def test_the_worked_example(scheme, price, bill, time_unfairness, user_unfairness):
-    schedule = equilibrium(scheme, USERS, PROVIDER).schedule
-    assert_allclose(schedule.storage_flow, [10, -10])
-    assert_allclose(schedule.price, price)
-    accounts = account(USERS, PROVIDER, schedule)
-    expected = {
-        "total_consumption": [10, 30],
-        "grid_import": [20, 20],
-        "energy": [20, 30, 20],
-        "stored_cost": [14.4, 21.6, 14.4],
-        "user_energy": [18, 22],
-        "utility": [27, 33],
-        "household_bill": bill,
-        "energy_cost": 19.2,
-        "wholesale_cost": 16,
-        "unbilled_cost": 0,
-        "user_welfare": 40.8,
-        "provider_profit": 3.2,
-        "total_welfare": 44,
-        "storage_benefit": 4.8,
-        "time_unfairness": time_unfairness,
-    }
-    for name, value in accounts._asdict().items():
-        assert_allclose(value, expected[name], atol=1e-12, err_msg=name)
-    assert_allclose(user_fairness(accounts, RTP_BILL), [[6.72, 12.48], user_unfairness])
 
 
 def test_a_ledger_that_starts_at_zero_leaves_cost_unbilled():
     provider = PROVIDER._replace(initial_stored_cost=0)
-    accounts = account(USERS, provider, equilibrium("f_rtp_s", USERS, provider).schedule)
-    assert_allclose(accounts.stored_cost, [0, 7.2, 4.8])
-    assert accounts.household_bill.sum() == pytest.approx(14.4)
+    consumption, flow, price = equilibrium("f_rtp_s", USERS, provider).schedule
+    assert_allclose(ledger([10, 30], flow, provider).stored_cost, [0, 7.2, 4.8])
+    assert account(USERS, consumption, price).household_bill.sum() == pytest.approx(14.4)
 
 
 @given(demands, providers)
@@ -123,27 +87,15 @@ def test_the_price_of_an_empty_slot(scheme, charging, resting):
     assert_allclose(price[:2], [charging, resting])
 
 
-def test_an_empty_slot_is_billed_to_nobody():
-    users = fixed_users([[1e-10, 20]])
-    accounts = account(users, PROVIDER, equilibrium("s", users, PROVIDER).schedule)
-    assert_allclose([accounts.household_bill[0], accounts.unbilled_cost], [2.4, 2.4])
-    assert_array_equal(np.isnan(accounts.time_unfairness), [True, False])
-
-
-def test_fair_bills_of_zero_and_below():
-    accounts = account(USERS, PROVIDER, equilibrium("f_rtp_s", USERS, PROVIDER).schedule)
-    assert_allclose(user_fairness(accounts, [2.4, 1.4]).user_unfairness, [np.nan, 12.68])
-
-
 @given(populations(), st.data())
 def test_utility_and_regret_of_any_schedule(users, data):
     price, other = data.draw(tables((2, users.load.shape[1]), amounts(5)))
     schedule = Schedule(best_response(users, other), np.zeros_like(price), price)
     variable, utility, _ = users_program(users)
     variable.value = schedule.consumption
-    now = account(users, Provider(), schedule)
+    now = account(users, schedule.consumption, price)
     assert now.utility.sum() == pytest.approx(utility.value, abs=1e-9)
-    best = account(users, Provider(), schedule._replace(consumption=best_response(users, price)))
+    best = account(users, best_response(users, price), price)
     gain = (best.utility - best.household_bill) - (now.utility - now.household_bill)
     regret = certify("rtp", users, Provider(), schedule).user_regret
     assert regret == pytest.approx(gain.max(), abs=1e-9)

@@ -18,7 +18,7 @@ from esopt.solvers.kernels.pricing import (
     equilibrium,
     proximal_sweeps,
 )
-from esopt.solvers.kernels.pricing.sweeps import run_sweeps
+from esopt.solvers.kernels.pricing.sweeps import sweep
 from tests.kernels.pricing_cases import (
     battery_program,
     in_other_units,
@@ -39,8 +39,10 @@ MIXED = Users.of(
 )
 
 
-def settle(scheme, users, provider):
-    return account(users, provider, equilibrium(scheme, users, provider).schedule)
+def total_welfare(scheme, users, provider):
+    consumption, flow, price = equilibrium(scheme, users, provider).schedule
+    cost = provider.cost_coefficient * np.square(consumption.sum(axis=0) + flow).sum()
+    return account(users, consumption, price).utility.sum() - cost
 
 
 def test_the_example_in_the_docstring():
@@ -65,7 +67,7 @@ def test_the_social_optimum_maximises_welfare_and_bounds_every_scheme(users, pro
     flow, limits = battery_program(provider.battery, users.load.shape[1])
     cost = provider.cost_coefficient * cp.sum_squares(cp.sum(variable, axis=0) + flow)
     best = maximum(utility - cost, constraints + limits)
-    welfare = {scheme: settle(scheme, users, provider).total_welfare for scheme in SCHEMES}
+    welfare = {scheme: total_welfare(scheme, users, provider) for scheme in SCHEMES}
     assert welfare["social_optimum"] == pytest.approx(best, rel=1e-8, abs=1e-6)
     assert max(welfare.values()) <= welfare["social_optimum"] + 1e-8
 
@@ -85,17 +87,6 @@ def test_newton_and_the_sweeps_agree(users, provider):
     newton, swept = equilibrium("rtp", users, provider), proximal_sweeps("rtp", users, provider)
     assert (newton.route, swept.route) == ("newton", "sweeps")
     assert_allclose(newton.schedule.consumption, swept.schedule.consumption, atol=1e-6)
-
-
-@given(populations(), providers)
-def test_fair_prices_bill_all_but_what_stays_in_the_battery(users, provider):
-    accounts = settle("f_rtp_s", users, provider)
-    kept = accounts.stored_cost[-1] - accounts.stored_cost[0]
-    assert accounts.unbilled_cost == pytest.approx(kept, abs=1e-8)
-    assert not (accounts.time_unfairness > 1e-12).any()
-    if np.isnan(provider.initial_stored_cost):
-        margin = provider.profit_margin * accounts.wholesale_cost
-        assert accounts.provider_profit == pytest.approx(margin, abs=1e-8)
 
 
 @given(populations())
@@ -145,7 +136,6 @@ def test_rtp_s_can_empty_a_slot_that_users_wanted():
     found = equilibrium("rtp_s", users, PROVIDER)
     assert found.converged and certify("rtp_s", users, PROVIDER, found.schedule).holds
     assert (found.schedule.consumption[0, 0], found.schedule.price[0]) == (0, np.inf)
-    assert account(users, PROVIDER, found.schedule).unbilled_cost == pytest.approx(0.024 * 10**2)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -154,7 +144,7 @@ def test_no_demand_gives_zeros(scheme):
     found = equilibrium(scheme, users, PROVIDER)
     assert found.converged and not any(part.any() for part in found.schedule)
     assert certify(scheme, users, PROVIDER, found.schedule).holds
-    assert account(users, PROVIDER, found.schedule).total_welfare == 0
+    assert total_welfare(scheme, users, PROVIDER) == 0
 
 
 def test_running_out_of_sweeps_is_reported_and_can_be_resumed():
@@ -177,7 +167,7 @@ def test_any_kind_of_array_gives_the_same_answer_from_one_compilation():
     ]
     for other in found[1:]:
         assert_array_equal(other.schedule.consumption, found[0].schedule.consumption)
-    assert len(run_sweeps.signatures) == 1
+    assert len(sweep.signatures) == 1
     assert table.flags.writeable and (table == row).all()
 
 

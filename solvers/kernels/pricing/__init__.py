@@ -13,10 +13,8 @@ included, and change none of it. They expect values that obey the model's input 
 [0.24, 0.56]
 >>> certify("f_rtp_s", users, provider, schedule).holds
 True
->>> accounts = account(users, provider, schedule)
->>> without_battery = account(users, provider, equilibrium("rtp", users, provider).schedule)
->>> user_fairness(accounts, without_battery.household_bill).fair_bill.round(2).tolist()
-[6.72, 12.48]
+>>> account(users, schedule.consumption, schedule.price).household_bill.round(2).tolist()
+[7.52, 11.68]
 
 | for | use |
 |---|---|
@@ -24,13 +22,10 @@ True
 | the provider alone | `optimal_flow`, `taut_string`, `threshold_method`, `stored_energy` |
 | the users alone | `best_response`, `proximal_response` |
 | the price | `scheme_price`, `ledger`; `complete_schedule` adds flow and price to a consumption |
-| judging any `Schedule` | `account`, `user_fairness`, `certify` |
-
-A solver's zeros are only nearly zero. Before pricing its answer, snap consumption to its bounds:
-under `s` and `rtp_s` a slot with 1e-8 kWh is not empty, and has a huge finite price.
+| judging any `Schedule` | `account`, `certify` |
 """
 
-from esopt.solvers.kernels.pricing.accounts import Accounts, Fairness, account, user_fairness
+from esopt.solvers.kernels.pricing.accounts import Accounts, account
 from esopt.solvers.kernels.pricing.battery import (
     optimal_flow,
     stored_energy,
@@ -58,7 +53,6 @@ __all__ = [
     "Battery",
     "Certificate",
     "Equilibrium",
-    "Fairness",
     "Ledger",
     "PaperRun",
     "Provider",
@@ -78,5 +72,4 @@ __all__ = [
     "stored_energy",
     "taut_string",
     "threshold_method",
-    "user_fairness",
 ]

@@ -7,10 +7,11 @@ consumption plus flow (5). The optimum is unique and does not depend on the cost
 import numpy as np
 from numpy.typing import ArrayLike
 
+from esopt.solvers.kernels.arrays import Floats
 from esopt.solvers.kernels.compiled import compiled
-from esopt.solvers.kernels.pricing.arrays import clip, peak
 from esopt.solvers.kernels.pricing.funnel import taut_string_flow
-from esopt.solvers.kernels.pricing.inputs import Battery, Floats, series
+from esopt.solvers.kernels.pricing.inputs import Battery, series
+from esopt.solvers.kernels.pricing.loops import clip, peak
 from esopt.solvers.kernels.pricing.threshold import threshold_flow
 
 ROUNDING = 1e-12

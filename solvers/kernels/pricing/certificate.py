@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from esopt.solvers.kernels.arrays import Floats, Integers
 from esopt.solvers.kernels.compiled import compiled
 from esopt.solvers.kernels.pricing.accounts import billed_price
-from esopt.solvers.kernels.pricing.arrays import row_sum
 from esopt.solvers.kernels.pricing.battery import stored_energy, threshold_method
 from esopt.solvers.kernels.pricing.equilibria import Schedule
-from esopt.solvers.kernels.pricing.inputs import Battery, Floats, Integers, Provider, Users, series
+from esopt.solvers.kernels.pricing.inputs import Battery, Provider, Users, series
+from esopt.solvers.kernels.pricing.loops import row_sum
 from esopt.solvers.kernels.pricing.prices import scheme_price
 from esopt.solvers.kernels.pricing.responses import cheapest_first, respond
 

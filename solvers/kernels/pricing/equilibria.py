@@ -1,16 +1,18 @@
 """The equilibrium of each scheme, by its best route."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from esopt.solvers.kernels.arrays import Floats
 from esopt.solvers.kernels.pricing.battery import optimal_flow
-from esopt.solvers.kernels.pricing.inputs import Floats, Provider, Users, scheme_code
+from esopt.solvers.kernels.pricing.inputs import Provider, Users, scheme_code, series
 from esopt.solvers.kernels.pricing.newton import newton_price
 from esopt.solvers.kernels.pricing.prices import scheme_price
 from esopt.solvers.kernels.pricing.responses import best_response
-from esopt.solvers.kernels.pricing.sweeps import run_sweeps
+from esopt.solvers.kernels.pricing.sweeps import Market, run_sweeps
 
 TOLERANCE = 1e-10
 MAX_SWEEPS = 20_000
@@ -44,11 +46,12 @@ def equilibrium(
     *,
     tolerance: float = TOLERANCE,
     max_sweeps: int = MAX_SWEEPS,
+    deadline: float = math.inf,
 ) -> Equilibrium:
     """The fixed point of any of the five `SCHEMES`.
 
     `s` needs only the battery, and `rtp` with no shiftable user is solved exactly by Newton's
-    method. Everything else goes to `proximal_sweeps`, which explains the two options.
+    method. Everything else goes to `proximal_sweeps`, which explains the options.
     """
     users = users.normalised()
     if scheme == "s":
@@ -57,7 +60,9 @@ def equilibrium(
         price, steps = newton_price(users, float(provider.kappa))
         schedule = complete_schedule(scheme, best_response(users, price), provider)
         return Equilibrium(schedule, steps, True, "newton")
-    return proximal_sweeps(scheme, users, provider, tolerance=tolerance, max_sweeps=max_sweeps)
+    return proximal_sweeps(
+        scheme, users, provider, tolerance=tolerance, max_sweeps=max_sweeps, deadline=deadline
+    )
 
 
 def proximal_sweeps(
@@ -67,21 +72,25 @@ def proximal_sweeps(
     *,
     tolerance: float = TOLERANCE,
     max_sweeps: int = MAX_SWEEPS,
+    deadline: float = math.inf,
     start: ArrayLike | None = None,
+    surcharge: ArrayLike = 0.0,
 ) -> Equilibrium:
     """The fixed point that the sweeps reach from `start`, by default the desired load.
 
     They stop once no user and no running total moves by more than `tolerance` times the peak of
     total consumption, so units do not matter. `rtp` and `social_optimum` must converge. `rtp_s` and
     `f_rtp_s` need not, and may have other equilibria than the one found. `s` is refused.
+    `deadline` is on the clock of `time.monotonic`. Users pay a `surcharge` on top of the price.
     """
     if scheme == "s":
         raise ValueError("users do not react under scheme s, so there is nothing to sweep")
     users, provider = users.normalised(), provider.normalised()
     consumption = users.schedule(users.load if start is None else start).copy()
     slope = 2 * provider.cost_coefficient if scheme == "social_optimum" else provider.kappa
+    market = Market(scheme_code(scheme), provider, series(surcharge, users.load.shape[1]), slope)
     sweeps, converged = run_sweeps(
-        scheme_code(scheme), users, provider, slope, float(tolerance), int(max_sweeps), consumption
+        market, users, consumption, float(tolerance), int(max_sweeps), deadline
     )
     schedule = complete_schedule(scheme, consumption, provider)
     return Equilibrium(schedule, sweeps, converged, "sweeps")

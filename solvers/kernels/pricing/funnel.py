@@ -7,8 +7,8 @@ each wall. A point is a slot boundary and the battery's level there, counted fro
 
 import numpy as np
 
+from esopt.solvers.kernels.arrays import Floats
 from esopt.solvers.kernels.compiled import compiled
-from esopt.solvers.kernels.pricing.inputs import Floats
 
 Point = tuple[int, float]
 

@@ -8,10 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from esopt.solvers.kernels.arrays import Flags, Floats
 
 SCHEMES = ("rtp", "s", "rtp_s", "f_rtp_s", "social_optimum")
 RTP, S, RTP_S, F_RTP_S, SOCIAL_OPTIMUM = range(len(SCHEMES))
@@ -32,7 +31,7 @@ class Users(NamedTuple):
     min_load: Floats
     max_load: Floats
     willingness_to_pay: Floats
-    shiftable: NDArray[np.bool_]
+    shiftable: Flags
     """By household, like the next two."""
     min_total_energy: Floats
     shortfall_penalty: Floats

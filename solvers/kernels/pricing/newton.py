@@ -6,8 +6,9 @@ therefore rises to its root, leaving at least one user at its minimum behind wit
 
 import numpy as np
 
+from esopt.solvers.kernels.arrays import Floats
 from esopt.solvers.kernels.compiled import compiled
-from esopt.solvers.kernels.pricing.inputs import Floats, Users
+from esopt.solvers.kernels.pricing.inputs import Users
 
 
 @compiled

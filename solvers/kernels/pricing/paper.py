@@ -5,13 +5,16 @@ in turn takes its best response, and the price is updated after each with the fl
 before. The battery is scheduled once, at the end of the round.
 """
 
+import math
+import time
 from typing import NamedTuple
 
 import numpy as np
 
+from esopt.solvers.kernels.arrays import Floats
 from esopt.solvers.kernels.compiled import compiled
 from esopt.solvers.kernels.pricing.equilibria import TOLERANCE, Schedule, complete_schedule
-from esopt.solvers.kernels.pricing.inputs import Floats, Provider, Users, scheme_code
+from esopt.solvers.kernels.pricing.inputs import Provider, Users, scheme_code
 from esopt.solvers.kernels.pricing.prices import price_rule, scheme_price
 from esopt.solvers.kernels.pricing.responses import respond
 
@@ -37,6 +40,7 @@ def paper_iterations(
     *,
     tolerance: float = TOLERANCE,
     max_rounds: int = 1_000,
+    deadline: float = math.inf,
 ) -> PaperRun:
     """Run Table 2 (`f_rtp_s`), 3 (`rtp`) or 4 (`rtp_s`) until it settles, cycles or runs out.
 
@@ -67,6 +71,8 @@ def paper_iterations(
         settled = bool(change <= tolerance * demand.max())
         if not settled:
             cycle_length = watch.period(consumption, price, change)
+        if time.monotonic() > deadline:
+            break
     return PaperRun(schedule, len(costs), settled, cycle_length, np.array(costs), np.array(changes))
 
 

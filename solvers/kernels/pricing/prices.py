@@ -5,18 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from esopt.solvers.kernels.arrays import Floats
 from esopt.solvers.kernels.compiled import compiled
-from esopt.solvers.kernels.pricing.arrays import clip, peak
 from esopt.solvers.kernels.pricing.battery import ROUNDING, levels
 from esopt.solvers.kernels.pricing.inputs import (
     F_RTP_S,
     RTP,
     SOCIAL_OPTIMUM,
-    Floats,
     Provider,
     scheme_code,
     series,
 )
+from esopt.solvers.kernels.pricing.loops import clip, peak
 
 
 class Ledger(NamedTuple):

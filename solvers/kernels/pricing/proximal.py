@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from esopt.solvers.kernels.arrays import Floats, Integers
 from esopt.solvers.kernels.compiled import compiled
-from esopt.solvers.kernels.pricing.arrays import clip, row_sum
-from esopt.solvers.kernels.pricing.inputs import Floats, Integers, Users, series
+from esopt.solvers.kernels.pricing.inputs import Users, series
+from esopt.solvers.kernels.pricing.loops import clip, row_sum
 
 PROHIBITIVE = 1e9
 """What stands in for an infinite price, as a multiple of the ordinary prices around it."""

@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from esopt.solvers.kernels.arrays import Floats, Integers
 from esopt.solvers.kernels.compiled import compiled
-from esopt.solvers.kernels.pricing.arrays import clip, row_sum
-from esopt.solvers.kernels.pricing.inputs import Floats, Integers, Users, series
+from esopt.solvers.kernels.pricing.inputs import Users, series
+from esopt.solvers.kernels.pricing.loops import clip, row_sum
 
 
 def best_response(users: Users, price: ArrayLike) -> Floats:

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from esopt.solvers.kernels.arrays import Floats, Integers
 from esopt.solvers.kernels.compiled import compiled
-from esopt.solvers.kernels.pricing.arrays import clip
-from esopt.solvers.kernels.pricing.inputs import Floats, Integers
+from esopt.solvers.kernels.pricing.loops import clip
 
 
 class _Knots(NamedTuple):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from esopt.solvers.kernels.arrays import Floats
 from esopt.solvers.kernels.compiled import compiled
-from esopt.solvers.kernels.pricing.inputs import Floats
 
 
 @compiled
