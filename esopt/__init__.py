@@ -22,10 +22,15 @@ if TYPE_CHECKING:
     from esopt.errors import InputError as InputError
     from esopt.errors import MethodError as MethodError
     from esopt.errors import SolveError as SolveError
+    from esopt.models.home.costs import delay_cost as delay_cost
+    from esopt.models.home.costs import usage_cost as usage_cost
     from esopt.parts import Battery as Battery
     from esopt.parts import Grid as Grid
     from esopt.parts import Load as Load
     from esopt.parts import Solar as Solar
+    from esopt.report.page import to_html as to_html
+    from esopt.report.papers import reproduce as reproduce
+    from esopt.report.plots import plot as plot
     from esopt.solvers.audit import audit as audit
     from esopt.solvers.comparison import compare as compare
     from esopt.solvers.controller import Controller as Controller
@@ -33,6 +38,8 @@ if TYPE_CHECKING:
     from esopt.solvers.exports import to_file as to_file
     from esopt.solvers.exports import to_pyomo as to_pyomo
     from esopt.solvers.routing import solve as solve
+    from esopt.studies.savings import Study as Study
+    from esopt.studies.savings import study as study
     from esopt.studies.sweeps import open_sweep as open_sweep
     from esopt.studies.sweeps import sweep as sweep
     from esopt.studies.timing import benchmark as benchmark
@@ -51,12 +58,17 @@ _HOMES = {
     "data.synthetic": ("synthetic_homes",),
     "data.tariffs": ("Tariff",),
     "errors": ("Error", "InputError", "MethodError", "SolveError"),
+    "models.home.costs": ("delay_cost", "usage_cost"),
     "parts": ("Battery", "Grid", "Load", "Solar"),
+    "report.papers": ("reproduce",),
     "solvers.audit": ("audit",),
     "solvers.comparison": ("compare",),
     "solvers.controller": ("Controller",),
     "solvers.exports": ("to_cvxpy", "to_file", "to_pyomo"),
     "solvers.routing": ("solve",),
+    "report.page": ("to_html",),
+    "report.plots": ("plot",),
+    "studies.savings": ("Study", "study"),
     "studies.sweeps": ("open_sweep", "sweep"),
     "studies.timing": ("benchmark", "open_benchmark"),
 }

@@ -19,10 +19,13 @@ from esopt.errors import Error, InputError
 COMMANDS = (
     "solve",
     "compare",
+    "bench",
     "sweep",
     "read",
+    "study",
     "example",
     "describe",
+    "reproduce",
     "demo",
 )
 BAD_INPUT, NO_SOLUTION, FAULT, INTERRUPTED = 2, 3, 1, 130
