@@ -25,7 +25,7 @@ MOST_BYTES = 256 * 2**20
 MOST_NESTING = 16
 TABLES = ("inputs", "options", "data", "read", "tariff", "study", "backtest")
 _KEYS = ("model", "name", "description", *TABLES)
-_STUDY_SETTINGS = ("ownership",)
+_STUDY_SETTINGS = ("ownership", "purchase_cost", "installation_cost", "lifetime", "discount_rate")
 
 Tables = dict[str, dict[str, Any]]
 
