@@ -1,6 +1,6 @@
 """A battery with losses, of a given size or of the best one."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import xarray as xr
@@ -91,7 +91,7 @@ class Battery(Equipment):
 
     KIND = "battery"
     EXCLUSIVE: ClassVar[bool] = True
-    INPUTS = (
+    INPUTS: ClassVar[Sequence[Input]] = (
         CAPACITY,
         DURATION_HOURS,
         CHARGE_LIMIT,

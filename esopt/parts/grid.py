@@ -2,6 +2,9 @@
 
 from typing import ClassVar
 
+from collections.abc import Sequence
+from typing import ClassVar
+
 import numpy as np
 
 from esopt.algebra.expression import Expression, constant
@@ -33,7 +36,14 @@ class Grid(Equipment):
 
     KIND = "grid"
     EXCLUSIVE: ClassVar[bool] = True
-    INPUTS = (BUY_PRICE, SELL_PRICE, IMPORT_LIMIT, EXPORT_LIMIT, DEMAND_CHARGE, PEAK_SO_FAR)
+    INPUTS: ClassVar[Sequence[Input]] = (
+        BUY_PRICE,
+        SELL_PRICE,
+        IMPORT_LIMIT,
+        EXPORT_LIMIT,
+        DEMAND_CHARGE,
+        PEAK_SO_FAR,
+    )
 
     def add_to(self, m: Formulation) -> None:
         bought = self.flow(m, "grid_import", self.read(m, "import_limit"))
