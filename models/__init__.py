@@ -4,6 +4,8 @@ from esopt.models.cluster import cluster
 from esopt.models.cluster.prices import ess_prices
 from esopt.models.community import community
 from esopt.models.farm import farm
+from esopt.models.home import home, home_share, home_slot
+from esopt.models.lookahead import lookahead
 from esopt.models.pricing import pricing
 from esopt.models.registry import generate
 from esopt.models.sharing import share_of_saving, sharing, sharing_offline, sharing_slot
@@ -14,6 +16,10 @@ __all__ = [
     "ess_prices",
     "farm",
     "generate",
+    "home",
+    "home_share",
+    "home_slot",
+    "lookahead",
     "pricing",
     "share_of_saving",
     "sharing",

@@ -9,7 +9,7 @@ import numpy as np
 from esopt.algebra.program import Program
 from esopt.algebra.terms import Terms
 from esopt.data.axes import Floats
-from esopt.solvers.backends.base import Limits, Solution, Solve
+from esopt.solvers.backends.base import Limits, Solution, Solve, Status
 
 _MOST_ROUNDS = 500
 _MOST_STEPS, _MOST_ROWS = 12, 2000
@@ -59,7 +59,7 @@ def _failure(found: Solution, relaxed: Solution) -> Solution:
     """Too few tangents can leave a MILP unbounded where the squares are not."""
     if found.status != "unbounded":
         return found
-    status = "time_limit" if relaxed.status == "time_limit" else "solver_error"
+    status: Status = "time_limit" if relaxed.status == "time_limit" else "solver_error"
     return Solution(status, message="the tangents of the squares leave the MILP unbounded")
 
 
@@ -86,8 +86,10 @@ def _without_squares(program: Program) -> Program:
 def _around(program: Program, centre: Floats, *others: Floats) -> Floats:
     """A table of points by squares: the centre, others, and ever closer ones on both sides."""
     squared = np.flatnonzero(program.square_cost)
-    steps = 2.0 ** -np.arange(np.clip(_MOST_ROWS // (2 * len(squared)), 1, _MOST_STEPS))
-    offsets = np.concatenate([[0], steps, -steps])[:, None] * np.maximum(abs(centre[squared]), 1)
+    size = np.where(abs(centre[squared]) > _ROUNDING, abs(centre[squared]), 1.0)
+    steps = 2.0 ** -np.arange(min(_MOST_ROWS // (2 * len(squared)), _MOST_STEPS))
+    reach = np.vstack([2 * np.maximum(size, 1), steps[:, None] * size])
+    offsets = np.vstack([0 * size, reach, -reach])
     points = np.vstack([centre[squared] + offsets, *(other[squared] for other in others)])
     return np.asarray(points.clip(program.lower[squared], program.upper[squared]))
 

@@ -3,16 +3,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose, assert_array_equal, assert_equal
+from numpy.testing import assert_allclose, assert_equal
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from esopt.solvers.kernels.home import (
     Series,
     Site,
-    State,
-    Unserved,
     run_greedy,
-    run_no_storage,
     solve_slots,
 )
 
@@ -135,7 +132,7 @@ def best_frame(site, load, pv, costs, charge_limit, discharge_limit):
 def test_greedy_equals_the_best_frame_of_one_slot(home):
     site, series, uniform = home
     terminal_price = uniform(-0.5, 2, ())
-    run = run_greedy(site, State(uniform(0.5, 3, ())), series, terminal_price)
+    run = run_greedy(site, uniform(0.5, 3, ()), series, terminal_price)
     for time, (load, pv, buy, sell) in enumerate(zip(*series, strict=True)):
         energy = run.energy[time]
         caps = min(site.charge_limit, 3 - energy), min(site.discharge_limit, energy - 0.5)
@@ -151,33 +148,6 @@ def test_greedy_equals_the_best_frame_of_one_slot(home):
         assert objective == pytest.approx(costs @ chosen + usage + entry_cost(site, chosen))
         assert objective == pytest.approx(best_frame(site, load, pv, costs, *caps), abs=1e-6)
     assert run.unserved is None
-
-
-@given(homes(slots=20), st.integers(0, 20))
-def test_greedy_resumes_bit_for_bit(home, cut):
-    site, series, _ = home
-    whole = run_greedy(site, State(2.0), series, 0.5)
-    first = run_greedy(site, State(2.0), Series(*(values[:cut] for values in series)), 0.5)
-    rest = Series(*(values[first.state.slot :] for values in series))
-    second = run_greedy(site, first.state, rest, 0.5)
-    assert np.hstack([first.flows, second.flows]).tobytes() == np.array(whole.flows).tobytes()
-    assert (second.state, second.unserved) == (whole.state, whole.unserved)
-
-
-def test_no_storage_sells_what_pays_and_stops_at_the_import_limit():
-    site = Site(3, 1, 1, import_limit=2, export_limit=1)
-    series = Series([2, 0, 0, 2.5, 0], [0.5, 3, 3, 0, 0], 2, [1, 1, -1, 1, 1])
-    run = run_no_storage(site, State(2.0, slot=10), series)
-    assert_array_equal(run.flows.grid_import, [1.5, 0, 0])
-    assert_array_equal(run.flows.pv_export, [0, 1, 0])
-    assert_array_equal(run.flows.slot_objective, [3, -1, 0])
-    assert_array_equal(run.energy, [2, 2, 2, 2])
-    assert run.unserved == Unserved(slot=13, shortfall=0.5)
-
-
-def test_a_baseline_does_not_drop_pending_load():
-    with pytest.raises(ValueError, match="pending load"):
-        run_greedy(Site(3, 1, 1), State(2.0, pending=(0.5,)), Series(1, 0, 1))
 
 
 def one_slot(site, series, energy_queue):

@@ -22,6 +22,8 @@ class Tasks(NamedTuple):
     """In slots, >= 1."""
     delay_limit: ArrayLike = 0
     """The most slots by which a task's start may be put off, >= 0."""
+    pending: ArrayLike = ()
+    """The load that earlier tasks have left for the first slot, the second and so on."""
     mean_delay_limit: float = 0.0
     """m."""
     delay_weight: float = 1.0
@@ -41,21 +43,14 @@ class DelayWeights(NamedTuple):
     delay_cost_coefficient: float
 
 
-def calendar_for(pending: tuple[float, ...], duration: Floats, delay_limit: Floats) -> Floats:
+def calendar_for(pending: ArrayLike, duration: Floats, delay_limit: Floats) -> Floats:
     """The load by slot, holding `pending` and long enough for every task, however late."""
     reach = _reach(duration, delay_limit)
     if reach < 0:
         raise ValueError("duration must be whole numbers >= 1, and delay_limit whole numbers >= 0")
-    calendar = np.zeros(max(reach, len(pending)))
-    calendar[: len(pending)] = pending
+    calendar = np.zeros(max(reach, np.size(pending)))
+    calendar[: np.size(pending)] = pending
     return calendar
-
-
-def pending_after(calendar: Floats, slots: int) -> tuple[float, ...]:
-    """Without trailing zeros, so that equal states compare equal."""
-    rest = calendar[slots:]
-    (busy,) = rest.nonzero()
-    return tuple(rest[: busy[-1] + 1].tolist()) if len(busy) else ()
 
 
 @compiled

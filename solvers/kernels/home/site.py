@@ -52,7 +52,7 @@ class Unserved(NamedTuple):
     """The slot at which a run stopped."""
 
     slot: int
-    """Counted from 0, and on from `State.slot` in a resumed run."""
+    """Its position in the series."""
     shortfall: float
     """The kWh of load that solar, the grid and the battery together leave uncovered."""
 

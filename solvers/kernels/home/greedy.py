@@ -1,4 +1,4 @@
-"""The policies that the controller is measured against."""
+"""The greedy policy. With a battery that has no power, it is the home without storage."""
 
 from typing import NamedTuple
 
@@ -27,43 +27,30 @@ from esopt.solvers.kernels.home.site import (
     stack,
     stopped_at,
 )
-from esopt.solvers.kernels.home.state import State
 
 
-class BaselineRun(NamedTuple):
+class GreedyRun(NamedTuple):
     """The n slots that were served, and the level on their n + 1 boundaries."""
 
     flows: Flows
     energy: Floats
-    state: State
-    """Where the next run starts. Only `energy` and `slot` have moved."""
     unserved: Unserved | None
     """If set, the run ends just before this slot."""
 
 
 def run_greedy(
-    site: Site, state: State, series: Series, terminal_price: float = 0.0
-) -> BaselineRun:
+    site: Site, initial_energy: float, series: Series, terminal_price: float = 0.0
+) -> GreedyRun:
     """The lookahead with frames of one slot and a free end, exactly.
 
     `slot_objective` is the frame's objective: the slot's energy and entry costs, plus k (c + d)^2,
-    less `terminal_price` times the change of level. Loads are served as they come, so a state with
-    pending load is refused. A run that is cut and resumed equals an unbroken one bit for bit.
+    less `terminal_price` times the change of level.
     """
-    if any(state.pending):
-        raise ValueError("a baseline schedules no tasks, so it cannot take over pending load")
     block = stack(*series)
     flows, energy = empty_flows(block.shape[1]), np.empty(block.shape[1] + 1)
-    energy[0] = state.energy
+    energy[0] = initial_energy
     done, missing = _run(in_floats(site), float(terminal_price), block, flows, energy)
-    end = state._replace(energy=float(energy[done]), slot=state.slot + done)
-    unserved = stopped_at(end.slot, missing)
-    return BaselineRun(Flows(*flows[:, :done]), energy[: done + 1], end, unserved)
-
-
-def run_no_storage(site: Site, state: State, series: Series) -> BaselineRun:
-    """Leave the battery idle. `slot_objective` is the slot's energy cost."""
-    return run_greedy(site._replace(charge_limit=0.0, discharge_limit=0.0), state, series)
+    return GreedyRun(Flows(*flows[:, :done]), energy[: done + 1], stopped_at(done, missing))
 
 
 @compiled

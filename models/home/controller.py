@@ -1,0 +1,122 @@
+"""The model `home`: the controller, slot by slot."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from esopt.core.problem import Problem
+from esopt.core.result import Result
+from esopt.core.rollout import Rollout, RolloutModel, Run, State
+from esopt.core.rollout_step import Answer, Arrays, Levels, Step
+from esopt.data.declarations import Input
+from esopt.data.inputs import Given, Inputs
+from esopt.errors import InputError
+from esopt.models.home import queues
+from esopt.models.home.accounts import Schedule, stretches
+from esopt.models.home.bounds import controller_result
+from esopt.models.home.fast import METHODS
+from esopt.models.home.generators import three_stage_days
+from esopt.models.home.inputs import (
+    CONTROL,
+    DELAY_QUEUE_WEIGHT,
+    HORIZON,
+    TASKS,
+    site_faults,
+    site_inputs,
+)
+from esopt.models.home.slot import ControlledSlot
+from esopt.models.home.steering import Steering
+from esopt.models.home.whole import whole_horizon
+from esopt.models.registry import builder
+from esopt.solvers.audit import Audit, audit_by_kind
+
+
+class SiteRollout(RolloutModel):
+    """What `home` and `lookahead` share."""
+
+    def start(self, problem: Rollout) -> Levels:
+        levels = {"energy": problem.inputs["initial_energy"].values}
+        return levels | ({queues.PENDING: np.zeros(0)} if "duration" in problem.inputs else {})
+
+    def measured(self, problem: Rollout, levels: Levels, measured: Levels) -> Levels:
+        inputs, energy = problem.inputs, float(measured.get("energy", levels["energy"]))
+        least, most = inputs.scalar("min_energy"), inputs.scalar("capacity")
+        guarded = "enforce_capacity" not in inputs or inputs.scalar("enforce_capacity")
+        if guarded and not least <= energy <= most:
+            raise InputError(
+                f"the measured energy is {energy:.10g} kWh, but the battery holds from {least:g} "
+                f"to {most:g} kWh. Check its unit, or clip it to that range."
+            )
+        return {**levels, **measured}
+
+
+class Home(SiteRollout):
+    name = "home"
+    summary = "A home's battery, controlled slot by slot with no forecast."
+    methods = METHODS
+    step_model = ControlledSlot()
+    queues: ClassVar[Mapping[str, tuple[tuple[str, ...], str]]] = {
+        name: ((), unit) for name, unit in (queues.BATTERY_QUEUES | queues.DELAY_QUEUES).items()
+    }
+
+    def inputs(self, given: Given) -> Sequence[Input]:
+        return [*site_inputs(given), *HORIZON, *CONTROL, *TASKS, DELAY_QUEUE_WEIGHT]
+
+    def faults(self, inputs: Inputs) -> Iterable[str]:
+        return list(site_faults(inputs)) or Steering.with_parts(inputs).faults()
+
+    def start(self, problem: Rollout) -> Levels:
+        levels, steering = super().start(problem), Steering.of(problem).checked(problem.parts)
+        return {**levels, **queues.fresh(steering, float(levels["energy"]), 0)}
+
+    def coefficients(self, problem: Rollout, inputs: Inputs, state: State) -> Arrays:
+        steering = replace(Steering.of(problem), inputs=inputs)
+        return queues.slot_data(steering, queues.opened(steering, state.levels, state.slot))
+
+    def advance(self, problem: Rollout, step: Step, answer: Answer) -> Levels:
+        steering = replace(Steering.of(problem), inputs=step.inputs)
+        levels = queues.opened(steering, step.levels, step.first_slot)
+        return queues.advanced(steering, levels, step.first_slot, answer)
+
+    def conclude(self, problem: Rollout, run: Run) -> Result:
+        return controller_result(problem, Schedule.of(problem, run))
+
+    def measured(self, problem: Rollout, levels: Levels, measured: Levels) -> Levels:
+        """Z moves with the level (4.21)."""
+        new = super().measured(problem, levels, measured)
+        moved = levels["energy_queue"] + (new["energy"] - levels["energy"])
+        return {**new, "energy_queue": measured.get("energy_queue", moved)}
+
+    def whole(self, problem: Rollout) -> Problem | None:
+        edges = stretches(problem, Steering.of(problem).period_slots)
+        return whole_horizon(problem, self.compose(problem.inputs)[:-1], edges)
+
+    def example(self) -> xr.Dataset:
+        """The first eight hours of the thesis's day."""
+        return three_stage_days(None, 96, 0)
+
+    def generate(self, households: int | None, slots: int | None, seed: int) -> xr.Dataset:
+        return three_stage_days(households, slots, seed)
+
+
+class Controlled(Rollout):
+    """A run of `home`."""
+
+
+@audit_by_kind.register
+def _audit_controlled(problem: Controlled, result: Result) -> Audit:
+    if result.kind == "baseline":  # it delays no task
+        none = np.zeros(len(problem.inputs.axes["time"]))
+        problem = problem._with(
+            inputs=problem.inputs.with_arrays({"delay_limit": (("time",), none)})
+        )
+    return audit_by_kind.dispatch(Rollout)(problem, result)
+
+
+@builder(Home())
+def home(data: xr.Dataset | None = None, **inputs: Any) -> Rollout:
+    """Real-time control of a home's battery, and perhaps its tasks, by drift plus cost."""
+    return Controlled.of(Home(), data, inputs)

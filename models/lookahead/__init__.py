@@ -1,0 +1,109 @@
+"""The T-slot lookahead that the home controller is measured against (Li, 2015, 4.4.1, 5.4.1)."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from esopt.core.options import TIME_LIMIT, Options
+from esopt.core.problem import Problem
+from esopt.core.result import Result
+from esopt.core.rollout import Rollout, Run, State
+from esopt.core.rollout_step import Answer, Arrays, Levels, Step
+from esopt.data.declarations import NON_NEGATIVE, Choice, Input
+from esopt.data.inputs import Given, Inputs
+from esopt.models.home.accounts import Schedule
+from esopt.models.home.controller import SiteRollout
+from esopt.models.home.generators import three_stage_days
+from esopt.models.home.inputs import SLOTS, TASKS, optional, site_faults, site_inputs
+from esopt.models.home.queues import PENDING, with_tasks
+from esopt.models.home.whole import whole_horizon
+from esopt.models.lookahead.fast import METHODS
+from esopt.models.lookahead.parts import Frame
+from esopt.models.lookahead.totals import frame_slots, frames_result, whole_run
+from esopt.models.registry import builder
+from esopt.parts.battery import TERMINAL_PRICE
+
+_FRAMES = (
+    Input("frame_slots", (), "slots", SLOTS, optional("all"), "T; the last frame may be shorter"),
+    Input(
+        "terminal",
+        (),
+        "",
+        Choice(("free", "equal", "at_least")),
+        "free",
+        "how each frame's last level must compare with terminal_energy",
+    ),
+    Input(
+        "terminal_energy",
+        (),
+        "kWh",
+        NON_NEGATIVE,
+        optional("the frame's first level"),
+        "target of `equal` and `at_least`",
+    ),
+    TERMINAL_PRICE.but(meaning="credit on each frame's change of level; not billed"),
+)
+
+
+class Lookahead(SiteRollout):
+    name = "lookahead"
+    summary = "A home's battery, planned a frame at a time with that frame known in advance."
+    methods = METHODS
+    option_defaults: ClassVar[Mapping[str, Any]] = {TIME_LIMIT.name: 60.0}
+    step_model = Frame()
+    step_word = "frame"
+
+    def inputs(self, given: Given) -> Sequence[Input]:
+        return [*site_inputs(given), *_FRAMES, *TASKS]
+
+    def faults(self, inputs: Inputs) -> Iterable[str]:
+        return site_faults(inputs)
+
+    def step_slots(self, problem: Rollout) -> int:
+        return frame_slots(problem)
+
+    def time_limits(self, problem: Rollout, options: Options) -> tuple[float, float]:
+        return math.inf, options.time_limit
+
+    def coefficients(self, problem: Rollout, inputs: Inputs, state: State) -> Arrays:
+        """What earlier frames have left of their tasks is fixed load."""
+        if "duration" not in inputs:
+            return {}
+        slots = len(inputs.axes["time"])
+        return {
+            "earlier_load": (("time",), np.pad(state.levels[PENDING], (0, slots))[:slots]),
+            "longest_delay": ((), problem.inputs["delay_limit"].values.max()),
+        }
+
+    def advance(self, problem: Rollout, step: Step, answer: Answer) -> Levels:
+        if "duration" not in step.inputs:
+            return {}
+        calendar = with_tasks(step.levels[PENDING], step.inputs, answer["delay"])
+        return {PENDING: np.trim_zeros(calendar[len(answer["delay"]) :], "b")}
+
+    def conclude(self, problem: Rollout, run: Run) -> Result:
+        run.outputs.pop("task_start", None)  # `delay` says the same
+        schedule = Schedule.of(problem, run)
+        return frames_result(problem, schedule, run.objectives.values, run.bounds.values)
+
+    def whole(self, problem: Rollout) -> Problem | None:
+        if frame_slots(problem) > 1 or not problem.inputs.says("terminal", "free"):
+            return None
+        return whole_horizon(problem, self.compose(problem.inputs)[:-2], whole_run(problem))
+
+    def example(self) -> xr.Dataset:
+        """The first eight hours of the thesis's day."""
+        return self.generate(None, 96, 0)
+
+    def generate(self, households: int | None, slots: int | None, seed: int) -> xr.Dataset:
+        """The thesis's day, in frames of three slots."""
+        return three_stage_days(households, slots, seed).assign(frame_slots=3)
+
+
+@builder(Lookahead())
+def lookahead(data: xr.Dataset | None = None, **inputs: Any) -> Rollout:
+    """The cheapest schedule of a home, frame by frame. One frame is the best any policy can do."""
+    return Rollout.of(Lookahead(), data, inputs)

@@ -1,0 +1,39 @@
+"""The totals of a run of frames."""
+
+import numpy as np
+
+from esopt.core.result import Labelled, Result
+from esopt.core.rollout import Rollout
+from esopt.data.axes import Axis, Floats, Integers
+from esopt.models.home.accounts import PER_SLOT, Schedule, costed, mean_cost, stretches
+from esopt.solvers.answers import gap_and_bound
+
+
+def frame_slots(problem: Rollout) -> int:
+    given = "frame_slots" in problem.inputs
+    return int(problem.inputs.scalar("frame_slots")) if given else problem.horizon
+
+
+def whole_run(problem: Rollout) -> Integers:
+    return stretches(problem, float("inf"))
+
+
+def frames_result(
+    problem: Rollout, schedule: Schedule, objectives: Floats, bounds: Floats
+) -> Result:
+    """`objectives` and `bounds` are each frame's, in money."""
+    slots = len(problem.inputs.axes["time"])
+    edges = np.append(np.arange(0, slots, frame_slots(problem)), slots)
+    frames, lengths = [Axis.of("frame", range(len(objectives)))], np.diff(edges)
+    means = sum(mean_cost(what, problem, schedule, edges) for what in ("usage", "delay"))
+    more = {
+        "end_energy": Labelled(schedule("energy")[-1], (), "kWh"),
+        "frame_objective": Labelled(objectives / lengths, frames, PER_SLOT),
+        "frame_lower_bound": Labelled(bounds / lengths, frames, PER_SLOT),
+        "mean_frame_cost": Labelled(schedule.bill / slots + means, (), PER_SLOT),
+    }
+    result = costed(problem, schedule, whole_run(problem), more)
+    if not np.isfinite(bounds).all():
+        return result
+    worst = np.argmax((objectives - bounds) / np.maximum(abs(objectives), 1e-12))
+    return result.but(gap=gap_and_bound(float(objectives[worst]), float(bounds[worst]))["gap"])
