@@ -135,4 +135,5 @@ def _decision(result: Result) -> xr.Dataset:
     used = {dim for variable in arrays.values() for dim in variable.dims}
     labels = {name: array for name, array in outputs.coords.items() if {*array.dims} <= used}
     decision = xr.Dataset(arrays, labels, {"status": result.status, "method": result.method})
+    decision.attrs.update({"notes": " ".join(result.notes)} if result.notes else {})
     return decision.isel(time=0) if decision.sizes["time"] == 1 else decision
