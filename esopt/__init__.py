@@ -38,6 +38,10 @@ if TYPE_CHECKING:
     from esopt.solvers.exports import to_file as to_file
     from esopt.solvers.exports import to_pyomo as to_pyomo
     from esopt.solvers.routing import solve as solve
+    from esopt.studies.backtests import Lyapunov as Lyapunov
+    from esopt.studies.backtests import RecedingHorizon as RecedingHorizon
+    from esopt.studies.backtests import backtest as backtest
+    from esopt.studies.backtests import operate as operate
     from esopt.studies.savings import Study as Study
     from esopt.studies.savings import study as study
     from esopt.studies.sweeps import open_sweep as open_sweep
@@ -68,6 +72,7 @@ _HOMES = {
     "solvers.routing": ("solve",),
     "report.page": ("to_html",),
     "report.plots": ("plot",),
+    "studies.backtests": ("Lyapunov", "RecedingHorizon", "backtest", "operate"),
     "studies.savings": ("Study", "study"),
     "studies.sweeps": ("open_sweep", "sweep"),
     "studies.timing": ("benchmark", "open_benchmark"),

@@ -21,6 +21,7 @@ COMMANDS = (
     "compare",
     "bench",
     "sweep",
+    "backtest",
     "read",
     "study",
     "example",

@@ -147,7 +147,7 @@ def _text(value: Any) -> bytes:
 
 
 def _array_digest(array: np.ndarray) -> bytes:
-    return hashlib.sha256(np.ascontiguousarray(array).reshape(-1).view(np.uint8)).digest()
+    return hashlib.sha256(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data).digest()
 
 
 def _closure(function: types.FunctionType) -> list[Any]:

@@ -55,7 +55,7 @@ def sweep_case(
     """Each of `overs` is NAME=A,B,C, with any NAME and values that `--set` takes."""
     over, read_again = _parsed(overs)
     Grid.of(over)
-    choices = Grid.of({name: over[name] for name in read_again}) if read_again else [{}]
+    choices: Any = Grid.of({name: over[name] for name in read_again}) if read_again else [{}]
     if len(choices) > MOST_READINGS:
         raise InputError(
             f"the sweep would read the case {len(choices):,} times, for its files and tables, and "

@@ -1,0 +1,161 @@
+"""Plan a window on a forecast, carry out its first slots, and plan again."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from esopt.data.axes import Floats
+from esopt.errors import InputError, SolveError, unknown
+from esopt.models.community import community
+from esopt.solvers.routing import solve
+from esopt.studies.backtests.forecasts import FORECASTS, Forecast, predicted
+from esopt.studies.backtests.meter import Moment
+from esopt.studies.backtests.policies import Briefing, Policy, Rule
+
+_DURATION = re.compile(r"(\d+(?:\.\d+)?) *(min|h|d)", re.IGNORECASE)
+_HOURS = {"min": 1 / 60, "h": 1.0, "d": 24.0}
+DOUBT_PER_HOUR = 0.003
+"""The share of the usual price by which each hour's wait makes buying and selling look better."""
+
+
+@dataclass(frozen=True)
+class RecedingHorizon(Policy):
+    """Look `window` ahead, the present slot included, and plan again after `commit`.
+
+    Both are a number of slots, or a time such as "24h" or "2d". `forecast` is "adaptive",
+    "yesterday", "perfect" or a function. `known` names the other series that are known in
+    advance, as the tariff is.
+    """
+
+    window: int | str = "24h"
+    commit: int | str = 1
+    forecast: str | Forecast = "adaptive"
+    known: Sequence[str] = ()
+    name: str = "receding_horizon"
+
+    def __post_init__(self) -> None:
+        faults = [
+            f'{name} is {value!r}. Give a number of slots, or a time such as "24h".'
+            for name, value in (("window", self.window), ("commit", self.commit))
+            if not _is_length(value)
+        ]
+        if not callable(self.forecast) and str(self.forecast) not in FORECASTS:
+            faults.append(unknown("forecast", self.forecast, FORECASTS))
+        known = (self.known,) if isinstance(self.known, str) else self.known
+        if not isinstance(known, list | tuple) or {"load", "pv"} & set(map(str, known)):
+            faults.append('known lists series other than load and pv. For those, use "perfect".')
+        if faults:
+            raise InputError(*faults)
+        object.__setattr__(self, "known", tuple(map(str, known)))
+
+    @property
+    def predictor(self) -> Forecast | None:
+        return FORECASTS[self.forecast] if isinstance(self.forecast, str) else self.forecast
+
+    @property
+    def has_foresight(self) -> bool:
+        return self.predictor is None
+
+    def lengths(self, step_hours: float, horizon: int) -> tuple[int, int]:
+        """The window and the commitment in slots."""
+        window, commit = (_slots(length, step_hours) for length in (self.window, self.commit))
+        if commit > window:
+            raise InputError(
+                f"commit is {commit} slots, and window only {window}. Commit at most the window."
+            )
+        return min(window, horizon), min(commit, horizon)
+
+    def memory_size(self, step_hours: float, horizon: int) -> int:
+        """The slot at which the plan expires, then its powers."""
+        return 1 + self.lengths(step_hours, horizon)[1]
+
+    def rule(self, briefing: Briefing) -> Rule:
+        meter, future = briefing.meter, briefing.future
+        window, commit = self.lengths(meter.step_hours, len(briefing.buy_price))
+        predictor, per_day = self.predictor, slots_per_day(meter.step_hours)
+        tilt = self.tilt(briefing.buy_price, window, meter.step_hours)
+        dispatch = _dispatcher(briefing)
+
+        def follow_plan(now: Moment) -> float:
+            if now.slot >= now.memory.item(0):
+                slots = min(window, len(now.buy_price))
+                if predictor is None:
+                    assert future is not None
+                    series = future[:, -len(now.buy_price) :][:, :slots]
+                else:
+                    series = predicted(predictor, np.array([now.load, now.pv]), slots - 1, per_day)
+                powers = _plan(dispatch, now, series, tilt)[:commit]
+                now.memory[0], now.memory[1 : 1 + len(powers)] = now.slot + commit, powers
+            return now.memory.item(now.slot - int(now.memory.item(0)))
+
+        return follow_plan
+
+    def tilt(self, buy_price: Floats, window: int, step_hours: float) -> Floats:
+        """What is taken off each slot's buy price, so that a plan puts off what can wait."""
+        usual = 0.0 if self.has_foresight else np.abs(buy_price).mean(axis=-1, keepdims=True)
+        return np.asarray(usual * DOUBT_PER_HOUR * np.minimum(step_hours * np.arange(window), 24))
+
+
+def tilted(buy_price: Floats, sell_price: Floats, tilt: Floats) -> dict[str, Floats]:
+    """The tilt never lifts a sell price above its buy price."""
+    tilt = tilt[..., : buy_price.shape[-1]]
+    buy = buy_price - tilt
+    sell = np.minimum(sell_price + tilt, np.maximum(buy, sell_price - tilt))
+    return {"buy_price": buy, "sell_price": sell}
+
+
+def slots_per_day(step_hours: float) -> int:
+    return max(round(24 / step_hours), 1)
+
+
+def _dispatcher(briefing: Briefing) -> Any:
+    from esopt.solvers.kernels.community import dispatch_meter
+
+    skipped = ("demand_charge", "retention")
+    settings = {name: value for name, value in vars(briefing.meter).items() if name not in skipped}
+    return partial(dispatch_meter, **settings)
+
+
+def _plan(dispatch: Any, now: Moment, series: Floats, tilt: Floats) -> Floats:
+    """The best powers. Where the forecast cannot be served, prepare for it as well as can be."""
+    slots = series.shape[1]
+    inputs = {
+        "load": series[0],
+        "pv": series[1],
+        **tilted(now.buy_price[:slots], now.sell_price[:slots], tilt),
+        "import_limit": now.import_limit[:slots],
+        "export_limit": now.export_limit[:slots],
+        "initial_energy": now.energy,
+        "final_energy": now.reserve.item(slots - 1),
+    }
+    found = dispatch(**inputs)
+    if found.outcome.name == "SOLVED":
+        return np.asarray(found.charge - found.discharge)
+    if found.outcome.name == "NOT_CONVEX":
+        try:
+            result = solve(community(**dispatch.keywords, **inputs), "highs")
+            return np.asarray(result["charge"].values - result["discharge"].values)
+        except SolveError as error:
+            if error.status != "infeasible":
+                raise
+    surplus = series[1] * (not now.meter.allow_curtailment) - series[0]
+    return np.full(slots, -np.inf if (surplus > inputs["export_limit"]).any() else np.inf)
+
+
+def _is_length(value: Any) -> bool:
+    if isinstance(value, str):
+        match = _DURATION.fullmatch(value.strip())
+        return match is not None and 0 < float(match[1]) < 1e9
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
+
+
+def _slots(length: int | str, step_hours: float) -> int:
+    """A time is rounded up to whole slots."""
+    if match := _DURATION.fullmatch(str(length).strip()):
+        return max(int(np.ceil(float(match[1]) * _HOURS[match[2].lower()] / step_hours - 1e-9)), 1)
+    return int(length)
