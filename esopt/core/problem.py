@@ -205,9 +205,9 @@ class Problem:
             raise InputError(*faults)
         # Keep the copies that validation made, so that a caller's later edits change nothing.
         copies = {
-            name: inputs.given.values[name]
+            name: inputs.given.values[name] if kept else copy.deepcopy(value)
             for name, value in self._given.values.items()
-            if given.values.get(name) is value
+            if (kept := given.values.get(name) is value) or hasattr(value, "copy")
         }
         vars(self).update(inputs=inputs, _given=self._given.updated(None, copies))
         self._compose()
