@@ -1,6 +1,7 @@
 """HiGHS, through highspy's array interface."""
 
 import threading
+import time
 from typing import Any
 
 import highspy
@@ -20,6 +21,7 @@ _STATUSES: dict[str, Status] = {
 }
 _ROW_WISE, _MINIMISE, _TRIANGULAR, _FEASIBLE = 2, 1, 1, 2
 _BRIEF_SIZE = 200
+_ROUNDING = 1e-6
 _JUMP = "mip_heuristic_run_feasibility_jump"
 """This heuristic takes milliseconds, which is most of the time of a small MILP."""
 
@@ -55,12 +57,31 @@ class HighsBackend(Backend):
             warm = self._loaded is not None and _same_structure(self._loaded, program)
             self._push(program) if warm else load(highs, program)
             self._loaded = program
+        started = time.monotonic()
         self._run(program)
         if warm and highs.getModelStatus().name not in _STATUSES:  # a stale basis can stall it
             highs.clearSolver()
             self._run(program)
         with self.options.watch("read_back"):
+            found = self._read(program)
+        if found.status != "infeasible" or "presolve" in self.options.solver_options:
+            return found
+        # Rounding in presolve can make a feasible program look infeasible, so look briefly again.
+        patience = time.monotonic() + max(1.0, 3 * (time.monotonic() - started))
+        again = self._without_presolve(program, Limits(limits.gap, min(limits.deadline, patience)))
+        if again.values is None or program.violation(again.values) > _ROUNDING:
+            return found
+        return again if again.status == "optimal" else self._without_presolve(program, limits)
+
+    def _without_presolve(self, program: Program, limits: Limits) -> Solution:
+        self._configure(limits, program)
+        self._highs.clearSolver()
+        self._highs.setOptionValue("presolve", "off")
+        try:
+            self._run(program)
             return self._read(program)
+        finally:
+            self._highs.setOptionValue("presolve", "choose")
 
     def _configure(self, limits: Limits, program: Program) -> None:
         highs = self._highs
