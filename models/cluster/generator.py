@@ -10,10 +10,10 @@ from esopt.parts.site import SERIES
 _SELL_PRICE = 0.34
 _KINDS = np.array(
     [  # base load, peak above it, the peak's hour and width, solar, wind
-        [75, 180, 14, 3.5, 75, 190],  # offices
-        [90, 180, 20, 2.0, 65, 195],  # homes
-        [180, 190, 13, 4.5, 90, 165],  # a factory
-        [68, 100, 19, 2.8, 150, 300],  # a village that exports
+        [75, 180, 14, 3.5, 75, 170],  # offices
+        [90, 180, 20, 2.0, 65, 175],  # homes
+        [180, 190, 13, 4.5, 90, 150],  # a factory
+        [68, 100, 19, 2.8, 150, 270],  # a village that exports
     ]
 )
 
