@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -33,6 +33,7 @@ def to_html(study: Study, path: str | Path) -> None:
     currency = study.settings.currency
     environment.filters["amount"] = _amount
     environment.filters["money"] = lambda value: f"{_amount(value)}\xa0{currency}".strip()
+    environment.filters["names"] = _names
     environment.filters["number"] = assumptions.number
     template = files("esopt.report").joinpath("study.html").read_text(encoding="utf-8")
     write_atomically(path, environment.from_string(template).render(_contents(study)))
@@ -82,6 +83,10 @@ def _inline(svg: str) -> Markup:
     assert size is not None
     body = re.sub(r'<g id="[^"]*"', "<g", svg.partition("</metadata>")[2])
     return Markup(f'<svg {size[0]} aria-hidden="true">{body}')
+
+
+def _names(homes: Iterable[Any]) -> str:
+    return ", ".join(home if isinstance(home, str) else f"home {home}" for home in homes)
 
 
 def _amount(value: float) -> str:

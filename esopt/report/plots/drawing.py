@@ -101,13 +101,13 @@ def edges_of(time: Axis) -> Floats:
     return np.asarray(labels if labels.dtype.kind in "iuf" else np.arange(len(labels)), float)
 
 
-def label_time(axes: Axes, time: Axis, remark: str = "", most_ticks: int = 9) -> None:
+def label_time(axes: Axes, time: Axis, remark: str = "") -> None:
     if time.wall_clock is None:
         axes.set_xlabel(f"slot{remark}")
         return
     # Instants keep their order through a change of the clocks; only the ticks are local.
     zone = UTC if time.zoned is None else time.zoned.tz
-    locator = dates.AutoDateLocator(zone, minticks=2, maxticks=most_ticks)  # type: ignore[no-untyped-call]
+    locator = dates.AutoDateLocator(zone, minticks=2, maxticks=9)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))  # type: ignore[no-untyped-call]
     name = "" if time.zoned is None else f" ({zone})"

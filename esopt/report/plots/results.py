@@ -1,5 +1,6 @@
 """Any model's result: a panel for each unit, chosen by the outputs' dimensions."""
 
+import re
 from collections.abc import Iterable, Sequence
 from itertools import cycle
 from typing import Any
@@ -19,9 +20,16 @@ _MEMBERS = ("household", "microgrid")
 _ADDITIVE = ("kW", "kWh", "money")
 _MOST_POINTS = 1500
 # Drawn only when asked for: they repeat other outputs, or are a method's own bookkeeping.
+_FLOW_DETAILS = "grid_charge|pv_charge|pv_export|discharge_to_.*|grid_to_load|(dis)?charging"
 _LEFT_OUT = {
-    "cluster": ("cell_charge", "cell_discharge"),
-    "pricing": ("total_consumption",),
+    "cluster": "cell_.*|(dis)?charging|ess_.*",
+    "pricing": "consumption|storage_flow|stored_cost|.*_unfairness|user_energy|utility",
+    "home_share": "(pooled|standalone)_(?!(grid_import|grid_export|energy|average_cost)$).*",
+    **dict.fromkeys(("home", "home_slot", "lookahead"), f"{_FLOW_DETAILS}|frame_usage"),
+    **dict.fromkeys(
+        ("sharing", "sharing_slot", "sharing_offline"),
+        f"{_FLOW_DETAILS}|contribution|delay_increment|comfort_queue",
+    ),
 }
 
 Panels = dict[tuple[str, str], list[xr.DataArray]]
@@ -31,7 +39,7 @@ def result_figure(result: Result, names: Iterable[str] | None, start: Any, end: 
     timed, others = _panels(_chosen(result, names))
     heights = [2.1] * len(timed) + [_height(group) for group in others.values()]
     figure = drawing.new_figure(10, 0.7 + sum(heights))
-    grid = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+    grid = list(figure.subplots(len(heights), squeeze=False, height_ratios=heights).flat)
     if timed:
         _over_time(grid[: len(timed)], timed, _time_of(result), start, end)
     elif start is not None or end is not None:
@@ -57,10 +65,9 @@ def _chosen(result: Result, names: Iterable[str] | None) -> list[xr.DataArray]:
         if not names or not drawable.keys() >= set(names):
             raise InputError(f"outputs is {names}. Name at least one, and only those of numbers.")
         return [drawable[name] for name in names]
-    left_out = _LEFT_OUT.get(result.model, ())
-    arrays = [output for name, output in drawable.items() if output.ndim and name not in left_out]
-    if result.outputs.sizes.get("time", 0) > 1:
-        arrays = [output for output in arrays if output.any()] or arrays
+    left_out = re.compile(_LEFT_OUT.get(result.model, ""))
+    arrays = [item for name, item in drawable.items() if item.ndim and not left_out.fullmatch(name)]
+    arrays = [output for output in arrays if output.any()] or arrays
     objective = xr.DataArray(result.objective, name="objective", attrs={"units": "money"})
     return arrays or list(drawable.values()) or [objective]
 
@@ -71,6 +78,8 @@ def _panels(outputs: Sequence[xr.DataArray]) -> tuple[Panels, Panels]:
     others: Panels = {}
     for output in outputs:
         unit, name = output.attrs.get("units", ""), str(output.name)
+        if output.sizes.get("time") == 1:
+            output = output.isel(time=0, drop=True)
         if set(TIME_DIMS) & set(output.dims):
             kind = "queue" if name.endswith("queue") else "" if unit else name
             timed.setdefault((kind, unit), []).append(output)
@@ -170,8 +179,12 @@ def _rows(output: xr.DataArray, cuts: Any) -> tuple[Floats, str]:
     return np.add.reduceat(rows[:, : cuts[-1]], cuts[:-1], axis=1) / np.diff(cuts), name
 
 
+def _as_bars(group: Sequence[xr.DataArray]) -> bool:
+    return group[0].size <= (drawing.MOST_BARS if group[0].dims == ("household",) else 20)
+
+
 def _height(group: Sequence[xr.DataArray]) -> float:
-    return min(1.1 + 0.16 * sum(output.size for output in group), 4.0)
+    return min(1.1 + 0.16 * sum(output.size for output in group), 4.0) if _as_bars(group) else 2.1
 
 
 def _untimed(axes: Axes, dim: str, unit: str, group: Sequence[xr.DataArray]) -> None:
@@ -181,7 +194,7 @@ def _untimed(axes: Axes, dim: str, unit: str, group: Sequence[xr.DataArray]) -> 
         drawing.bars(axes, [output.name for output in group], values, form=",.5g")
         return
     series = {str(output.name): output.values.ravel().astype(float) for output in group}
-    if group[0].size > drawing.MOST_BARS // 2 and dim not in _MEMBERS:
+    if not _as_bars(group):
         for (name, heights), colour in zip(series.items(), cycle(drawing.COLOURS)):
             drawing.trace(axes, np.arange(len(heights) + 1.0), heights, name, colour)
         drawing.style(axes)

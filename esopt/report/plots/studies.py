@@ -17,7 +17,7 @@ def study_figure(study: Study) -> Figure:
         "A typical week": draw_week,
         "Each home's bill": draw_homes,
     }
-    panels = figure.subfigures(2, 2, height_ratios=(2, 3), wspace=0.05, hspace=0.05).flat
+    panels = figure.subfigures(2, 2, squeeze=False, height_ratios=(2, 3), hspace=0.05).flat
     for panel, (title, draw) in zip(panels, pictures.items(), strict=True):
         draw(panel, study)
         panel.suptitle(title, fontweight="bold")
@@ -30,8 +30,7 @@ def typical_week(study: Study) -> slice:
     time, length = inputs.axes["time"], max(round(168 / inputs.step_hours), 1)
     starts = np.arange(0, max(len(time) - length, 0) + 1, length)
     if (clock := time.wall_clock) is not None:
-        new_day = clock.dayofweek != np.roll(clock.dayofweek, 1)
-        mondays = np.flatnonzero(new_day & (clock.dayofweek == 0) & (clock.hour == 0))
+        mondays = np.flatnonzero((clock == clock.normalize()) & (clock.day_of_week == 0))
         mondays = mondays[mondays <= len(time) - length]
         starts = mondays if len(mondays) else starts
     distance = np.zeros(len(starts))
@@ -92,7 +91,10 @@ def draw_week(figure: FigureBase, study: Study, narrow: bool = False) -> None:
     )
     for axes, unit in zip((power, energy, price), units, strict=True):
         _finish(axes, unit)
-    drawing.label_time(price, time, most_ticks=5 if narrow else 9)
+    drawing.label_time(price, time)
+    if (clock := time.wall_clock) is not None and len(time) * time.step_hours > 48:
+        days = np.flatnonzero(clock == clock.normalize())
+        price.set_xticks(edges[days], clock[days].strftime("%a" if narrow else "%a %d %b"))
 
 
 def draw_homes(figure: FigureBase, study: Study, narrow: bool = False) -> None:

@@ -1,6 +1,5 @@
 """A group's own problem: its homes behind one meter, with its share of the battery and limits."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +9,7 @@ import xarray as xr
 from esopt.algebra.linear import Linear
 from esopt.core.balances import HOUSEHOLD
 from esopt.core.formulation import Formulation
+from esopt.core.part import Stage
 from esopt.core.problem import Problem
 from esopt.data.axes import Flags, Floats
 from esopt.data.declarations import is_word
@@ -32,7 +32,7 @@ OWNED = (
 def share_of(amount: Any, share: Any) -> Floats:
     """Any share of an unlimited amount is unlimited, even none."""
     finite = np.isfinite(amount)
-    return np.where(finite, np.where(finite, amount, 0) * share, amount)
+    return np.asarray(np.where(finite, np.where(finite, amount, 0) * share, amount))
 
 
 def without_battery(problem: Problem) -> Problem:
@@ -43,18 +43,18 @@ def without_battery(problem: Problem) -> Problem:
 class Division:
     """Builds groups' problems, and refuses added parts that cannot be divided among them.
 
-    What a part takes from the households' data or from the `OWNED` inputs divides itself. An added
-    constraint whose numbers are the same for every group is a quota, and is divided by ownership.
+    What a part takes from the households' data or from the `OWNED` inputs divides itself. A fixed
+    number in an added constraint is a quota, and is divided by ownership.
     """
 
     def __init__(self, problem: Problem, ownership: Floats) -> None:
         self.problem, self.ownership = problem, ownership
-        self.quotas: list[str] = []
+        self.quotas: dict[str, Floats] = {}
         if added_parts(problem) and len(ownership) > 1:
             self._find_quotas()
 
     def formulate(self, members: Flags, lifted: bool = False) -> Formulation:
-        """With `lifted`, the group need not keep to the quotas, or to limits that it may break."""
+        """With `lifted`, the group is free of all that is `breakable`."""
         inputs, share = self.problem.inputs, self.ownership[members].sum()
         homes = np.flatnonzero(members)
         variables = {
@@ -67,44 +67,53 @@ class Division:
                 values = np.full(whole.shape, np.inf) if unlimited else whole.values
                 variables[name] = xr.Variable(whole.dims, share_of(values, share), whole.attrs)
         axes = {**inputs.axes, "household": inputs.axes["household"].take(homes)}
-        m = self.problem._with(inputs=replace(inputs, variables=variables, axes=axes)).formulate()
-        for name in self.quotas:
-            rule = m.constraints.pop(name)
-            old = rule.difference
-            if not lifted:
-                new = Linear(old.axes, share_of(old.constant, share), old.terms, old.space)
-                m.constraints[name] = replace(rule, difference=new)
+        parts = [part for part in self.problem.parts if not lifted or part.stage == Stage.PART]
+        own = replace(inputs, variables=variables, axes=axes)
+        m = self.problem._with(inputs=own, parts=tuple(parts)).formulate()
+        for name in self.quotas.keys() & m.constraints.keys():
+            rule, old = m.constraints[name], m.constraints[name].difference
+            new = old.constant - (1 - share) * self.quotas[name]
+            m.constraints[name] = replace(
+                rule, difference=Linear(old.axes, new, old.terms, old.space)
+            )
+            if lifted:
+                del m.constraints[name]
         return m
 
     @property
     def breakable(self) -> list[str]:
-        """What can leave a group with no schedule at all."""
+        """The limits and rules that can leave a group with no schedule at all."""
         inputs = self.problem.inputs
         limits = ["import_limit", *["export_limit"] * (not inputs.scalar("allow_curtailment"))]
-        return [name for name in limits if np.isfinite(inputs[name].values).any()] + self.quotas
+        limits = [name for name in limits if np.isfinite(inputs[name].values).any()]
+        rules = [part.name for part in self.problem.parts if part.stage != Stage.PART]
+        return list(dict.fromkeys([*limits, *rules, *self.quotas]))
 
     def _find_quotas(self) -> None:
+        """The homes' amounts add up to the whole, but for a quota, which each has in full."""
         m, parts = self.problem.formulate(), listing(added_parts(self.problem))
-        whole = _amounts(m)
+        alone = np.eye(len(self.ownership), dtype=bool)
         try:
-            alone = np.eye(len(self.ownership), dtype=bool)
-            pieces = [_amounts(self.formulate(members)) for members in alone]
+            *pieces, rest = (_amounts(self.formulate(group)) for group in (*alone, ~alone[0]))
         except (InputError, LookupError, ValueError) as error:
             raise InputError(
                 f"a study solves groups of homes, but {parts} does not work for one home alone: "
                 f"{error} Put its data in the dataset, by household, and read it from m.data."
             ) from None
-        faults = []
+        whole, faults = _amounts(m), []
         for key in {key: None for amounts in (whole, *pieces) for key in amounts}:
-            kind, name = key
-            total, own = whole.get(key, 0.0), [piece.get(key, 0.0) for piece in pieces]
-            if _same(total, [sum(own)]):
-                continue
-            is_rule = kind == "constraint" and name != HOUSEHOLD and key in whole
-            if is_rule and _same(total, own):
-                self.quotas.append(name)
-            else:
-                faults.append(f"the {'balance' if name == HOUSEHOLD else kind} {name}")
+            (kind, name), total = key, whole.get(key, 0.0)
+            own = [amounts.get(key, 0.0) for amounts in (*pieces, rest)]
+            if all(np.shape(amount) in ((), np.shape(total)) for amount in own):
+                quota = (sum(own[:-1]) - total) / (len(pieces) - 1)
+                if _same(total, total + quota):
+                    continue
+                is_rule = kind == "constraint" and name != HOUSEHOLD and key in whole
+                is_common = is_rule and "household" not in m.constraints[name].difference.dims
+                if is_common and _same(total + quota, own[0] + own[-1]):
+                    self.quotas[name] = quota
+                    continue
+            faults.append(f"the {'balance' if name == HOUSEHOLD else kind} {name}")
         if faults:
             raise InputError(
                 f"a study divides the problem among groups of homes, but cannot tell whose share "
@@ -131,9 +140,5 @@ def _amounts(m: Formulation) -> dict[tuple[str, str], Any]:
     return amounts | {("cost", name): cost.amount.constant.sum() for name, cost in m.ledger.items()}
 
 
-def _same(total: Any, others: Iterable[Any]) -> bool:
-    return all(
-        np.shape(other) in ((), np.shape(total))
-        and np.allclose(total, other, rtol=0, atol=1e-9 * (1 + np.abs(total).max()))
-        for other in others
-    )
+def _same(first: Any, second: Any) -> bool:
+    return np.allclose(first, second, rtol=0, atol=1e-9 * (1 + np.abs(first).max()))

@@ -69,13 +69,21 @@ def _shapley(groups: Groups) -> tuple[Floats, Floats, int]:
 
 
 def _sampled(groups: Groups, seed: int) -> tuple[Floats, Floats, int]:
-    """The same over random orders. Each is paired with its reverse, which cancels most noise."""
+    """The same over random orders, each paired with its reverse.
+
+    Most of the noise comes from who is first. So what each home loses by being alone is taken out
+    of the sampled costs, and its exact effect added after.
+    """
     count, random = len(groups.ownership), np.random.default_rng(seed)
     pairs = np.zeros((max(groups.budget // (2 * count), _LEAST_PAIRS), count))
+    assert groups.whole.priced is not None
+    lonely = np.array([alone.cost for alone in groups.each_home()]) - groups.whole.priced
     for pair in pairs:
         place = random.permutation(count)
         places = np.array([place, count - 1 - place])
         joined = (places[:, None] <= np.arange(count)[:, None]).reshape(-1, count)
         costs = np.array([alone.cost for alone in groups.solve(joined)]).reshape(2, count)
+        costs[:, 0] -= lonely[places.argmin(axis=1)]
         pair[:] = np.take_along_axis(np.diff(costs, prepend=0), places, axis=1).mean(axis=0)
-    return pairs.mean(axis=0), pairs.std(axis=0, ddof=1) / np.sqrt(len(pairs)), 2 * len(pairs)
+    error = pairs.std(axis=0, ddof=1) / np.sqrt(len(pairs))
+    return pairs.mean(axis=0) + (lonely - lonely.mean()) / (count - 1), error, 2 * len(pairs)
