@@ -15,7 +15,7 @@ from esopt.core.options import Options
 from esopt.data.axes import Integers
 from esopt.errors import MethodError, unknown
 from esopt.solvers.backends.base import SCIP_ADVICE, Backend, Limits, Solution, Status
-from esopt.solvers.backends.highs import highs_settings
+from esopt.solvers.backends.highs import highs_settings, primal_tolerance
 
 _STATUSES: dict[str, Status] = {
     "optimal": "optimal",
@@ -80,6 +80,8 @@ class CvxpyBackend(Backend):
                 ) from None
         for attempt in _CLARABEL_ATTEMPTS if solver == "CLARABEL" else ({},):
             settings = _settings(solver, self.options.tolerance, limits) | attempt
+            if solver == "HIGHS":
+                settings |= primal_tolerance(self.options.tolerance, program)
             try:
                 raw = chain.solve_via_data(
                     problem, data, solver_opts={**settings, **self.options.solver_options}

@@ -39,6 +39,11 @@ def highs_settings(tolerance: float, gap: float) -> dict[str, Any]:
     }
 
 
+def primal_tolerance(tolerance: float, program: Program) -> dict[str, float]:
+    """HiGHS's QP solver meets rows to 1e-7, and calls its own answer an error if held to less."""
+    return {"primal_feasibility_tolerance": max(tolerance, 1e-7 if program.has_squares else 1e-10)}
+
+
 class HighsBackend(Backend):
     """Keeps one live instance. If the matrix is unchanged, only the vectors are pushed."""
 
@@ -95,8 +100,11 @@ class HighsBackend(Backend):
             }.items():
                 if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
                     raise InputError(f"HiGHS refuses the option {name}={value!r}. See its manual.")
-        if _JUMP not in self.options.solver_options:
-            highs.setOptionValue(_JUMP, program.size > _BRIEF_SIZE)
+        own = primal_tolerance(self.options.tolerance, program) | {
+            _JUMP: program.size > _BRIEF_SIZE
+        }
+        for name in own.keys() - self.options.solver_options.keys():
+            highs.setOptionValue(name, own[name])
         # The clock of a live instance runs on from solve to solve, except in a search.
         elapsed = 0.0 if program.has_integers else highs.getRunTime()
         highs.setOptionValue("time_limit", elapsed + limits.seconds_left)

@@ -18,7 +18,7 @@ from esopt.algebra.program import Matrix, Program, matrix_of
 from esopt.core.options import Options
 from esopt.errors import MethodError, unknown
 from esopt.solvers.backends.base import SCIP_ADVICE, Backend, Limits, Solution, Status
-from esopt.solvers.backends.highs import highs_settings
+from esopt.solvers.backends.highs import highs_settings, primal_tolerance
 
 _STATUSES: dict[str, Status] = {
     "optimal": "optimal",
@@ -69,6 +69,8 @@ class PyomoBackend(Backend):
                 model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         self.used[solver_title(name, solver)] = None
         settings = solver_settings(name, self.options.tolerance, limits)
+        if _family(name) == "highs":
+            settings |= primal_tolerance(self.options.tolerance, program)
         try:
             found = run_solver(name, solver, model, {**settings, **self.options.solver_options})
         except Exception as error:  # each of Pyomo's interfaces raises its own kinds
