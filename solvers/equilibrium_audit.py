@@ -7,6 +7,7 @@ import numpy as np
 from esopt.core.equilibrium import PROVIDER, USERS, Equilibrium
 from esopt.core.equilibrium_certificate import Certificate
 from esopt.core.options import Options
+from esopt.core.problem import Problem
 from esopt.core.result import Result
 from esopt.data.axes import Floats
 from esopt.errors import SolveError
@@ -26,8 +27,11 @@ def audit_equilibrium(problem: Equilibrium, result: Result) -> Audit:
         Breach(name, amount, "", False)
         for name, amount in certificate.failures(report.objective).items()
     ]
-    claims = {**values_of(result), "objective": result.objective}
-    for name, value in {**values_of(report), "objective": report.objective}.items():
+    claims, truths = (
+        {**values_of(answer), "objective": np.array(answer.objective)}
+        for answer in (result, report)
+    )
+    for name, value in truths.items():
         # What depends on the benchmark is NaN in this report.
         if not np.ndim(value) and name in claims and not np.isnan(value):
             error = float(abs(claims[name] - value))
@@ -65,7 +69,7 @@ def _examine(
             continue
         # Added parts may tie the users together, and then only their joint gain is defined.
         apart = name == USERS and not level.changes
-        gain = _gains(problem, result, best).max() if apart else found.objective - best.objective
+        gain = _gains(level, result, best).max() if apart else found.objective - best.objective
         regrets[name] = float(np.maximum(gain, 0.0))
     rule = posted_price(problem, result)
     differs = rule != price  # two infinities agree
@@ -77,10 +81,12 @@ def _examine(
     ]
 
 
-def _gains(problem: Equilibrium, result: Result, best: Result) -> Floats:
-    each = (problem.inputs.axes["household"],)
+def _gains(users: Problem, result: Result, best: Result) -> Floats:
+    """What each user gains by the best answer, by the formulation and not by what is reported."""
+    m = users.formulate()
+    surplus, blocks = m["utility"] - m["household_bill"], m.space.blocks
     now, most = (
-        read(answer, "utility", each) - read(answer, "household_bill", each)
+        surplus.values_at(m.point({name: read(answer, name, blocks[name].axes) for name in blocks}))
         for answer in (result, best)
     )
     return most - now

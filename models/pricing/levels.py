@@ -154,5 +154,6 @@ class UsersLevel(_Level):
             return None
         total = consumption.sum(axis=0)
         needed = problem.inputs.array("min_load", "household", "time").any(axis=0)
-        vacant = (total > 0) & (total <= NOISE * total.max()) & ~needed
+        peak = problem.inputs["load"].values.sum(axis=0).max()
+        vacant = (total > 0) & (total <= NOISE * peak) & ~needed
         return {**values, "consumption": consumption * ~vacant} if vacant.any() else None

@@ -29,14 +29,15 @@ def ledger(inputs: Inputs, values: Values) -> Ledger:
     """Follow the money into the battery (16) and out again (17)."""
     step, coefficient = inputs.step_hours, kappa(inputs)
     bought, flow = step * values["grid_import"], step * values["storage_flow"]
-    idle = np.abs(flow) <= NOISE / 100 * bought.max()
-    level = values.get("energy", np.zeros(len(flow) + 1))
+    level, noise = values.get("energy", np.zeros(len(flow) + 1)), NOISE * bought.max()
+    # Noise matters only where it is divided by noise: in a battery that rests, or that is empty.
+    idle = (np.abs(flow).max() <= noise) | ((flow < 0) & (level[:-1] <= noise))
     # With other equipment, the battery may take more than the grid gives.
     charged = np.where(idle, 0.0, np.clip(flow, 0.0, bought))
     paid_in = coefficient * charged * (2 * bought - charged)
     drawn = -flow / inputs.scalar("discharge_efficiency")
-    share_out = np.divide(drawn, level[:-1], out=np.ones(len(flow)), where=level[:-1] > 0)
-    share_out = np.where(~idle & (flow < 0), share_out.clip(0, 1), 0.0)  # 1 - S[k+1] / S[k]
+    share_out = np.divide(drawn, level[:-1], out=np.zeros(len(flow)), where=~idle & (flow < 0))
+    share_out = share_out.clip(0, 1)  # 1 - S[k+1] / S[k]
 
     def run(start: float) -> Floats:
         stored = [start]
@@ -64,5 +65,6 @@ def scheme_price(inputs: Inputs, values: Values) -> Floats:
         cost, unpaid = ledger(inputs, values).consumed_cost, np.zeros(len(total))  # (18), (19)
     else:
         cost = kappa(inputs) * bought**2  # (15)
-        unpaid = np.where(bought - total > NOISE * bought.max(), np.inf, 0.0)
+        charging = (bought - total > NOISE * bought.max()) & ~empty.all()
+        unpaid = np.where(charging, np.inf, 0.0)
     return np.asarray(np.divide(cost, total, out=unpaid, where=~empty))
