@@ -24,7 +24,7 @@ def exhibits(draws: Draws) -> Iterator[Exhibit]:
     days = [generate("farm", seed=seed) for seed in draws.seeds(100, 4)]
     yield _linear_model(days)
     yield _schedules(days[0])
-    yield _numerical(days[: draws.size(50, 1)])
+    yield _numerical(days[: draws.size(10, 1)])
     yield _parameter("Fig. 5", days, "alpha", _EXPONENTS, "peukert_exponent")
     yield _parameter("Fig. 6", days, "Psi", (1, 2, 3), "rated_power")
     yield _split(days)
