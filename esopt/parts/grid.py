@@ -1,7 +1,5 @@
 """A metered connection with a tariff."""
 
-from typing import ClassVar
-
 from collections.abc import Sequence
 from typing import ClassVar
 

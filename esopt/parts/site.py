@@ -1,5 +1,8 @@
 """Fixed load, and solar that may be curtailed."""
 
+from collections.abc import Sequence
+from typing import ClassVar
+
 from esopt.algebra.expression import Expression
 from esopt.core.formulation import Formulation
 from esopt.data.declarations import NON_NEGATIVE, REQUIRED, Flag, Input
@@ -25,7 +28,7 @@ class Solar(Equipment):
     """Feeds `pv - curtailed`, with 0 <= curtailed <= pv."""
 
     KIND = "solar"
-    INPUTS = (PV, ALLOW_CURTAILMENT)
+    INPUTS: ClassVar[Sequence[Input]] = (PV, ALLOW_CURTAILMENT)
 
     def add_to(self, m: Formulation) -> None:
         most = self.spillable(m) * self.read(m, "allow_curtailment")

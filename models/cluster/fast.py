@@ -93,6 +93,7 @@ def run(problem: Problem, options: Options) -> Result:
         assert found.values is not None
         if search.kernel.broken(found.values).any():
             raise StepAside("its schedule breaks a least power")
+    assert found.values is not None
     with options.watch("read_back"):
         schedule = search.kernel.read(found.values)
         intake = schedule.cell_charge / cells.charge_efficiency

@@ -46,7 +46,7 @@ def synthetic_cluster(microgrids: int, slots: int, seed: int) -> xr.Dataset:
         sell_price_swing=0.05,
     )
     return data.assign(
-        {name: price.variable for name, price in prices.items()},
+        {name: price.variable.round(4) for name, price in prices.items()},
     ).assign(
         sell_price=_SELL_PRICE,
         capacity=750.0 * microgrids,

@@ -36,11 +36,10 @@ def refuse_stray_dimension(m: Formulation) -> None:
 
 def _renamed(name: str, value: Any) -> Any:
     if isinstance(value, pd.Series | pd.DataFrame):
-        for number, index in enumerate(value.axes):
-            if MICROGRID in index.names:
-                names = ["household" if old == MICROGRID else old for old in index.names]
-                value = value.set_axis(index.set_names(names), axis=number)
-        return value
+        sides = zip(("index", "columns"), value.axes, strict=False)
+        named = [side for side, index in sides if MICROGRID in index.names]
+        renaming: dict[str, Any] = {side: {MICROGRID: "household"} for side in named}
+        return value.rename_axis(**renaming) if named else value
     dims = value.variable.dims if isinstance(value, Array) else getattr(value, "dims", ())
     if MICROGRID not in dims:
         return value

@@ -1,6 +1,6 @@
 """The equipment and accounts of a cluster (Cao et al.), with the paper's equation numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
@@ -71,7 +71,7 @@ class Connection(Grid):
     KIND = "grid"
     EXCLUSIVE = False
     FIXED: ClassVar = {"demand_charge": 0.0}
-    INPUTS = (
+    INPUTS: ClassVar[Sequence[Input]] = (
         grid.BUY_PRICE,
         grid.SELL_PRICE,
         grid.IMPORT_LIMIT.but(default=500.0),

@@ -15,7 +15,7 @@ def with_reports(inputs: Inputs, result: Result) -> Result:
     flows, step = result.outputs.variables, inputs.step_hours
     bought, sold = (flows[name].sum("household", skipna=False) for name in ("ess_buy", "ess_sell"))
     offered = sold * inputs["ac_dc_efficiency"] * inputs["dc_ac_efficiency"]
-    direct = bought.where(bought < offered, offered)
+    direct = xr.apply_ufunc(np.minimum, bought, offered)
     found = {
         "p2p_power": (direct, "kW"),
         "p2p_energy": (step * direct.sum("time", skipna=False), "kWh"),

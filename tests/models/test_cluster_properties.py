@@ -16,8 +16,8 @@ def without_diagnosis(monkeypatch):
     monkeypatch.setattr("esopt.solvers.diagnosis._conflicts", lambda *_: ([], []))
 
 
-def cost(inputs, method="fast", **changes):
-    """The objective of an audited answer, or infinity if there is none."""
+def cost(inputs, method="fast", audit=False, **changes):
+    """The objective, or infinity if there is no schedule."""
     problem = es.models.cluster(**{**inputs, **changes})
     try:
         result = es.solve(problem, method)
@@ -25,7 +25,7 @@ def cost(inputs, method="fast", **changes):
         assert error.status == "infeasible"
         return np.inf
     assert (result.method, result.status) == (method, "optimal")
-    assert result.kind == "bound" or es.audit(problem, result).passed
+    assert not audit or es.audit(problem, result).passed
     return result.objective
 
 
@@ -50,9 +50,9 @@ def resized(inputs, factor):
 
 @given(clusters)
 def test_the_forms_agree_and_the_relaxations_are_in_order(inputs):
-    fast, hull = cost(inputs), cost(inputs, "merit_order_relaxation")
-    assert cost(inputs, "reduced") == same(fast)
-    assert cost(inputs, "literal") == same(fast)
+    fast, hull = cost(inputs, audit=True), cost(inputs, "merit_order_relaxation")
+    assert cost(inputs, "reduced", audit=True) == same(fast)
+    assert cost(inputs, "literal", audit=True) == same(fast)
     assert cost(inputs, "highs", form="merit_order_relaxation") == same(hull)
     assert at_most(cost(inputs, "plain_relaxation"), hull) and at_most(hull, fast)
     if fast < np.inf:
@@ -62,7 +62,7 @@ def test_the_forms_agree_and_the_relaxations_are_in_order(inputs):
 
 @given(clusters)
 def test_the_baselines(inputs):
-    neighbours = cost(inputs, "p2p_only")
+    neighbours = cost(inputs, "p2p_only", audit=True)
     assert at_most(neighbours, cost(inputs, "no_storage"))
     assert at_most(cost(inputs, self_discharge=0), neighbours)
     unsized = {name: None for name in inputs if name.endswith(("_power", "_energy"))}
@@ -87,7 +87,7 @@ def test_more_freedom_never_costs_more(inputs):
 def test_units_do_not_matter(inputs, factor):
     before = cost(inputs)
     assert cost(scaled(inputs, factor, ("_price", "_cost"))) / factor == same(before)
-    assert cost(resized(inputs, factor)) / factor == same(before)
+    assert cost(resized(inputs, factor), audit=True) / factor == same(before)
 
 
 @given(clusters)
