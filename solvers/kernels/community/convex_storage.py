@@ -62,8 +62,9 @@ def _use_pieces(
     """
     first, length = costs.first, costs.length
     count, slots = slope.size, costs.least.size
+    used, left, scale_then = costs.spare[1], costs.spare[2], costs.spare[3]
     keys, tags = np.empty(count + 1), np.empty(count + 1, np.int64)
-    used, left, scale_then = np.zeros(count + 1), np.empty(count + 1), np.empty(count + 1)
+    used[:] = 0.0
     low, high = start
     keys[0], tags[0], left[count], scale_then[count] = carry_price, count, high - low, 1.0
     size, scale = 1, 1.0

@@ -12,6 +12,7 @@ from esopt.solvers.kernels.community.dispatch_methods import (
     dispatch_on_envelope,
     dispatch_on_hulls,
 )
+from esopt.solvers.kernels.community.slot_costs import work_size
 
 # Meters are copied into one array type a batch at a time, so broadcast inputs stay small.
 SLOTS_PER_BATCH = 20_000
@@ -148,12 +149,15 @@ def _solve(
     outcome: Integers,
 ) -> None:
     options = (bool(cyclic), float(step_hours))
-    dispatch_on_hulls(series, settings, *options, flows, energy, outcome)
+    # Touching new memory can take longer than the search. One block from NumPy is either reused
+    # by the allocator or, if large, given huge pages; many arrays made in a kernel are neither.
+    work = np.empty(work_size(series.shape[2]))
+    dispatch_on_hulls(series, settings, *options, flows, energy, outcome, work)
     for row, found in enumerate(outcome.tolist()):
         if found == Outcome.SOLVED:
             continue
         if found == Outcome.NOT_CONVEX and dispatch_on_envelope(
-            series[row], settings[row], *options, flows[row], energy[row]
+            series[row], settings[row], *options, flows[row], energy[row], work
         ):
             outcome[row] = Outcome.SOLVED
         else:

@@ -10,7 +10,14 @@ import numpy as np
 from esopt.solvers.kernels.arrays import Floats, Integers
 from esopt.solvers.kernels.community.convex_storage import cheapest_path, cyclic_level
 from esopt.solvers.kernels.community.marginal_prices import write_marginal_prices
-from esopt.solvers.kernels.community.meter import LOAD, PV, Meter, read_meter, write_schedule
+from esopt.solvers.kernels.community.meter import (
+    LOAD,
+    MARGINAL_PRICE,
+    PV,
+    Meter,
+    read_meter,
+    write_schedule,
+)
 from esopt.solvers.kernels.community.nonconvex_storage import exact_path
 from esopt.solvers.kernels.community.slot_costs import (
     highest_level,
@@ -38,13 +45,14 @@ def dispatch_on_hulls(
     flows: Floats,
     energy: Floats,
     outcome: Integers,
+    work: Floats,
 ) -> None:
-    """Solve with each slot's convex hull. Every array has the meters as its first dimension."""
+    """Solve with each slot's convex hull. Every array but `work` has a row for each meter."""
     for row in range(outcome.size):
         capacity = settings[row, 0]
         while True:
             meter = read_meter(settings[row], capacity, step_hours)
-            found = _on_hull(series[row], meter, cyclic, flows[row], energy[row])
+            found = _on_hull(series[row], meter, cyclic, flows[row], energy[row], work)
             outcome[row] = found.value
             if found != Outcome.SOLVED:
                 break
@@ -57,19 +65,27 @@ def dispatch_on_hulls(
 
 @compiled
 def dispatch_on_envelope(
-    series: Floats, settings: Floats, cyclic: bool, step_hours: float, flows: Floats, energy: Floats
+    series: Floats,
+    settings: Floats,
+    cyclic: bool,
+    step_hours: float,
+    flows: Floats,
+    energy: Floats,
+    work: Floats,
 ) -> bool:
     """Solve one feasible meter whose hull was too cheap; say whether that succeeded."""
     meter = read_meter(settings, settings[0], step_hours)
     if meter.capacity == np.inf:
         return False
-    costs, _ = slot_costs(series, meter)
+    costs, _ = slot_costs(series, meter, work)
     stored = np.empty(series.shape[1])
     start = exact_path(costs, meter, cyclic, stored)
-    if np.isnan(start) or not _write(series, meter, cyclic, start, stored, flows, energy):
+    if np.isnan(start):
         return False
     anywhere = (0.0, meter.capacity)
     reach = highest_level(costs, meter, anywhere if cyclic else (start, start), anywhere)
+    if not _write(series, meter, cyclic, start, stored, flows, energy, work):
+        return False
     return not 0 < _energy_scale(series, meter, energy) < 1e-6 * reach  # else lost in rounding
 
 
@@ -83,16 +99,18 @@ def _energy_scale(series: Floats, meter: Meter, energy: Floats) -> float:
 
 
 @subroutine
-def _on_hull(series: Floats, meter: Meter, cyclic: bool, flows: Floats, energy: Floats) -> Outcome:
+def _on_hull(
+    series: Floats, meter: Meter, cyclic: bool, flows: Floats, energy: Floats, work: Floats
+) -> Outcome:
     if meter.capacity == np.inf:
         return Outcome.NOT_CONVEX
-    costs, balanced = slot_costs(series, meter)
+    costs, balanced = slot_costs(series, meter, work)
     end = (meter.final_energy, meter.capacity)
     start = end if cyclic else (meter.initial_energy, meter.initial_energy)
     if not balanced or highest_level(costs, meter, start, end) < 0:
         return Outcome.INFEASIBLE
     hull = hull_slopes(costs)
-    stored = np.empty(series.shape[1])
+    stored = flows[MARGINAL_PRICE]  # the prices are written last
     if cyclic:
         level = cyclic_level(costs, hull, meter, stored)
         if np.isnan(level):
@@ -100,7 +118,7 @@ def _on_hull(series: Floats, meter: Meter, cyclic: bool, flows: Floats, energy: 
         start = end = (level, level)
     cheapest_path(costs, hull, meter, start, end, 0.0, stored)
     if touches_hull(costs, hull, stored) and _write(
-        series, meter, cyclic, start[0], stored, flows, energy
+        series, meter, cyclic, start[0], stored, flows, energy, work
     ):
         return Outcome.SOLVED
     return Outcome.NOT_CONVEX
@@ -115,8 +133,10 @@ def _write(
     stored: Floats,
     flows: Floats,
     energy: Floats,
+    work: Floats,
 ) -> bool:
+    """Write the outputs. The slots' costs in `work` are lost."""
     write_schedule(series, meter, start, stored, flows, energy)
     if cyclic:
         energy[0] = energy[-1]  # they differ by rounding
-    return write_marginal_prices(series, meter, cyclic, flows, energy)
+    return write_marginal_prices(series, meter, cyclic, flows, energy, work)

@@ -48,13 +48,15 @@ class Rounding(NamedTuple):
 
 @subroutine
 def write_marginal_prices(
-    series: Floats, meter: Meter, cyclic: bool, flows: Floats, energy: Floats
+    series: Floats, meter: Meter, cyclic: bool, flows: Floats, energy: Floats, work: Floats
 ) -> bool:
     """Write duals of the plain LP or, failing that, of the LP with its modes fixed."""
-    ranges, room = np.empty((series.shape[1], 4)), np.empty((series.shape[1], 6), np.bool_)
+    slots = series.shape[1]
+    ranges = work[: 4 * slots].reshape(slots, 4)
+    room = work[4 * slots : 5 * slots].view(np.bool_).reshape(slots, 8)
     price_scale = abs(meter.terminal_price) + meter.wear_cost
     top_price, peak = 0.0, energy[0]
-    for t in range(series.shape[1]):
+    for t in range(slots):
         top_price = max(top_price, abs(series[BUY_PRICE, t]), abs(series[SELL_PRICE, t]))
         peak = max(peak, energy[t + 1])
     price_scale += top_price

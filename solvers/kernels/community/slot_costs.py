@@ -21,12 +21,14 @@ from esopt.solvers.kernels.community.meter import (
 from esopt.solvers.kernels.compiled import in_place, subroutine
 
 MOST_PIECES = 5
+SPARE_ROWS = 4
 
 
 class SlotCosts(NamedTuple):
     """Slot t can add from `least[t]` to `most[t]` kWh, by the pieces `first[t]:first[t + 1]`.
 
     Pieces run from left to right. None spans zero, and one that discharges has a negative length.
+    `spare` is work space: its first row is for the hull, and the others for the search.
     """
 
     least: Floats
@@ -34,14 +36,22 @@ class SlotCosts(NamedTuple):
     first: Integers
     slope: Floats
     length: Floats
+    spare: Floats
+
+
+def work_size(slots: int) -> int:
+    """The length of the work space that `slot_costs` divides up."""
+    return (3 + (2 + SPARE_ROWS) * MOST_PIECES) * (slots + 1)
 
 
 @subroutine
-def slot_costs(series: Floats, meter: Meter) -> tuple[SlotCosts, bool]:
-    """The cost functions, and whether every slot can be balanced at all."""
+def slot_costs(series: Floats, meter: Meter, work: Floats) -> tuple[SlotCosts, bool]:
+    """The cost functions, held in `work`, and whether every slot can be balanced at all."""
     slots = series.shape[1]
-    least, most, first = np.empty(slots), np.empty(slots), np.zeros(slots + 1, np.int64)
-    slope, length = np.empty(MOST_PIECES * slots), np.empty(MOST_PIECES * slots)
+    least, most = work[:slots], work[slots : 2 * slots]
+    first, rest = work[2 * slots : 3 * slots + 1].view(np.int64), work[3 * slots + 1 :]
+    slope, length = rest[: MOST_PIECES * slots], rest[MOST_PIECES * slots :]
+    first[0] = 0
     # kWh stored per kW at the meter
     charging = meter.step_hours * meter.charge_efficiency
     discharging = meter.step_hours / meter.discharge_efficiency
@@ -75,7 +85,8 @@ def slot_costs(series: Floats, meter: Meter) -> tuple[SlotCosts, bool]:
                 power = end
                 count += 1
         first[t + 1] = count
-    return SlotCosts(least, most, first, slope[:count], length[:count]), feasible
+    spare = length[count : count + SPARE_ROWS * (count + 1)].reshape(SPARE_ROWS, count + 1)
+    return SlotCosts(least, most, first, slope[:count], length[:count], spare), feasible
 
 
 @in_place
@@ -118,7 +129,9 @@ def highest_level(
 def hull_slopes(costs: SlotCosts) -> Floats:
     """The slopes of each slot's convex hull, on the same pieces: pool them until they rise."""
     first, length = costs.first, costs.length
-    hull = costs.slope.copy()
+    hull = costs.spare[0, :-1]
+    for piece in range(hull.size):
+        hull[piece] = costs.slope[piece]
     for t in range(first.size - 1):
         for last in range(first[t] + 1, first[t + 1]):
             start, mean, width = last, hull[last], abs(length[last])

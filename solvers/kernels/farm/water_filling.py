@@ -51,18 +51,21 @@ def fill_farm(
     if inflow is not None and np.isfinite(own_budget).any():
         raise ValueError("water-filling takes an inflow only with unlimited capacity")
 
+    # Touching new memory costs as much as the arithmetic, so all is done in place in one block.
+    work = np.empty((4, households, slots))
+    cap, drawn = work[0], np.empty((households, slots))
     # The second term only keeps the cap finite, and must never bind.
-    cap = np.where(price > 0, np.minimum(column(own_budget), 2 * budget + 1), 0.0)
+    cap[:] = np.minimum(column(own_budget), 2 * budget + 1)
+    np.copyto(cap, 0.0, where=price <= 0)
     if load is not None:
-        cap = np.minimum(cap, drawn_for(load, rated_power, exponent))
-    cells = _demand_curves(price, cap, rated_power, exponent)
-    binding = cells.cap.sum(axis=1) > own_budget
+        np.minimum(cap, drawn_for(load, rated_power, exponent), out=cap)
+    cells = _demand_curves(price, work, rated_power, exponent)
+    binding = cap.sum(axis=1) > own_budget
     if binding.any():
-        cap = cells.cap.copy()
-        fill_households(cells, np.where(binding, own_budget, np.inf), cap)
-        cells = _demand_curves(price, cap, rated_power, exponent)
+        fill_households(cells, np.where(binding, own_budget, np.inf), drawn)
+        cap[binding] = drawn[binding]
+        cells = _demand_curves(price, work, rated_power, exponent)
 
-    drawn = np.empty((households, slots))
     if inflow is None:
         level = np.full(slots, fill(cells, (0, households), (0, slots), budget, drawn))
     else:
@@ -77,21 +80,34 @@ def fill_farm(
 def _beyond_rated(power: Floats, rated_power: Floats, exponent: Floats) -> Floats:
     """Leave power alone up to the rated power, and raise it to an exponent from there."""
     with np.errstate(over="ignore"):  # an infinite draw is simply out of reach
-        factor = np.exp((exponent - 1) * np.log(np.maximum(power / rated_power, 1.0)))
-        return np.asarray(power * factor)
+        factor = _log_above(power, rated_power)
+        factor *= exponent - 1
+        np.exp(factor, out=factor)
+        factor *= power
+        return factor
 
 
-def _demand_curves(price: Floats, cap: Floats, rated_power: Floats, exponent: Floats) -> Cells:
+def _log_above(power: Floats, rated_power: Floats, out: Floats | None = None) -> Floats:
+    """The logarithm of power over rated power, or 0 below it."""
+    ratio: Floats = np.divide(power, rated_power, out=out)
+    np.log(np.maximum(ratio, 1.0, out=ratio), out=ratio)
+    return ratio
+
+
+def _demand_curves(price: Floats, work: Floats, rated_power: Floats, exponent: Floats) -> Cells:
+    """The curves for the caps in the first layer of `work`. They take up its other three."""
+    cap, opens, bends, saturates = work
     rated, alpha = column(rated_power), column(exponent)
     lossy = alpha > 1
     elasticity = alpha / np.where(lossy, alpha - 1, 1.0)
-    opens = np.log(np.where(price > 0, price, 1.0))
-    excess = np.log(np.maximum(cap / rated, 1.0))
+    opens[:] = price
+    np.copyto(opens, 1.0, where=price <= 0)
+    np.log(opens, out=opens)
+    excess = _log_above(cap, rated, out=saturates)
     # A cell capped within its rated power has a single breakpoint.
-    bends = opens - (excess > 0) * np.log(alpha)
-    saturates = bends - excess * (lossy / elasticity)
-    fields = (cap, opens, bends, saturates, rated.flatten(), elasticity.ravel())
-    return Cells(*(np.ascontiguousarray(field) for field in fields))
+    np.subtract(opens, np.multiply(excess > 0, np.log(alpha), out=bends), out=bends)
+    np.subtract(bends, np.multiply(excess, lossy / elasticity, out=excess), out=saturates)
+    return Cells(cap, opens, bends, saturates, rated.flatten(), elasticity.flatten())
 
 
 def _fill_over_time(cells: Cells, arrivals: Floats, drawn: Floats) -> Floats:
