@@ -1,1 +1,37 @@
 """Each module has `targets()`, which yields the `Target`s that it measures."""
+
+import importlib
+import pkgutil
+import sys
+import time
+from collections.abc import Iterable
+
+from benchmarks.harness import Target, apart, markdown, markdown_row
+
+HEADER = ("work", "ratio", "goal", "met", "times")
+SLOW: tuple[str, ...] = ()
+"""The modules that only a full run measures."""
+
+
+def module_names(full: bool = True) -> list[str]:
+    names = [found.name for found in pkgutil.iter_modules(__path__) if found.name[0] != "_"]
+    return [name for name in names if full or name not in SLOW]
+
+
+def measure(names: Iterable[str]) -> list[Target]:
+    """Run each module in a process of its own, and print the table as it grows."""
+    print(markdown(HEADER, ()), flush=True)
+    found = []
+    for name in names:
+        start = time.perf_counter()
+        found += apart(_measure, name)
+        print(f"{name} took {time.perf_counter() - start:.0f} s", file=sys.stderr)
+    return found
+
+
+def _measure(name: str) -> list[Target]:
+    found = []
+    for target in importlib.import_module(f"{__name__}.{name}").targets():
+        print(markdown_row(target.cells), flush=True)
+        found.append(target)
+    return found

@@ -93,7 +93,7 @@ def _timed(cell: Cell) -> tuple[Result, Sample]:
         found = Result(outputs=xr.Dataset(), objective=float(found))
     if not isinstance(found, Result):
         raise InputError(
-            f"a method of your own gave a {type(found).__name__}. Return the objective, or a result."
+            f"your method gave a {type(found).__name__}. Return the objective, or a result."
         )
     return found, Sample(seconds, cpu, found.timings)
 
