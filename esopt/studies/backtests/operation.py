@@ -112,8 +112,12 @@ def _needs_solver(problem: Any) -> str | None:
         return None
     if problem.changes:
         return f"its plans know only the model's own parts, and {listing(problem.changes)}"
-    charged = problem.inputs["demand_charge"].values.any()
-    return "its plans take no demand_charge" if charged else None
+    buy_price, sell_price = (problem.inputs[name] for name in ("buy_price", "sell_price"))
+    if problem.inputs["demand_charge"].values.any() and (
+        (sell_price < 0).any() or (sell_price > buy_price).any()
+    ):
+        return "its plans take a demand_charge only where 0 <= sell_price <= buy_price"
+    return None
 
 
 def _simulated(problem: Any, options: Options) -> Result:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from esopt.data.axes import Floats
+from esopt.data.axes import Axis, Floats
 from esopt.errors import InputError
 from esopt.studies.backtests.meter import Meter, Moment, Slot
 
@@ -24,6 +24,7 @@ class Briefing(NamedTuple):
     """
 
     meter: Meter
+    time: Axis
     buy_price: Floats
     sell_price: Floats
     future: Floats | None
@@ -89,7 +90,7 @@ class Lyapunov(Policy):
                 raise InputError(f"{name} is {price!r}. Give a price per kWh.")
 
     def rule(self, briefing: Briefing) -> Rule:
-        meter, buy_price, sell_price, _ = briefing
+        meter, _, buy_price, sell_price, _ = briefing
         lowest, highest = self.lowest_price, self.highest_price
         if lowest is None:
             lowest = float(np.quantile(np.minimum(buy_price, sell_price), 0.05))

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from esopt.data.axes import Floats
-from esopt.errors import InputError, SolveError, unknown
-from esopt.models.community import community
-from esopt.solvers.routing import solve
+from esopt.errors import InputError, unknown
+from esopt.parts.grid import billing_months
 from esopt.studies.backtests.forecasts import FORECASTS, Forecast, predicted
 from esopt.studies.backtests.meter import Moment
+from esopt.studies.backtests.meter_plans import MeterPlans
 from esopt.studies.backtests.policies import Briefing, Policy, Rule
 
 _DURATION = re.compile(r"(\d+(?:\.\d+)?) *(min|h|d)", re.IGNORECASE)
@@ -75,25 +75,7 @@ class RecedingHorizon(Policy):
         return 1 + self.lengths(step_hours, horizon)[1]
 
     def rule(self, briefing: Briefing) -> Rule:
-        meter, future = briefing.meter, briefing.future
-        window, commit = self.lengths(meter.step_hours, len(briefing.buy_price))
-        predictor, per_day = self.predictor, slots_per_day(meter.step_hours)
-        tilt = self.tilt(briefing.buy_price, window, meter.step_hours)
-        dispatch = _dispatcher(briefing)
-
-        def follow_plan(now: Moment) -> float:
-            if now.slot >= now.memory.item(0):
-                slots = min(window, len(now.buy_price))
-                if predictor is None:
-                    assert future is not None
-                    series = future[:, -len(now.buy_price) :][:, :slots]
-                else:
-                    series = predicted(predictor, np.array([now.load, now.pv]), slots - 1, per_day)
-                powers = _plan(dispatch, now, series, tilt)[:commit]
-                now.memory[0], now.memory[1 : 1 + len(powers)] = now.slot + commit, powers
-            return now.memory.item(now.slot - int(now.memory.item(0)))
-
-        return follow_plan
+        return _Follower(self, briefing)
 
     def tilt(self, buy_price: Floats, window: int, step_hours: float) -> Floats:
         """What is taken off each slot's buy price, so that a plan puts off what can wait."""
@@ -113,38 +95,50 @@ def slots_per_day(step_hours: float) -> int:
     return max(round(24 / step_hours), 1)
 
 
-def _dispatcher(briefing: Briefing) -> Any:
-    from esopt.solvers.kernels.community import dispatch_meter
+class _Follower:
+    """Carries out one meter's plan, and makes the next when it has expired."""
 
-    skipped = ("demand_charge", "retention")
-    settings = {name: value for name, value in vars(briefing.meter).items() if name not in skipped}
-    return partial(dispatch_meter, **settings)
+    def __init__(self, policy: RecedingHorizon, briefing: Briefing) -> None:
+        meter, self._time, self._future = briefing.meter, briefing.time, briefing.future
+        self._window, self._commit = policy.lengths(meter.step_hours, len(self._time))
+        self._predictor, self._per_day = policy.predictor, slots_per_day(meter.step_hours)
+        self._tilt = policy.tilt(briefing.buy_price, self._window, meter.step_hours)
+        self._months = billing_months(self._time)[0] if meter.demand_charge else None
+        self._plans = MeterPlans(meter)
 
+    def __call__(self, now: Moment) -> float:
+        memory = now.memory
+        if now.slot >= memory.item(0):
+            powers = self._plan(now)[: self._commit]
+            memory[0], memory[-len(powers) :] = now.slot + len(powers), powers
+        return memory.item(now.slot - int(memory.item(0)))
 
-def _plan(dispatch: Any, now: Moment, series: Floats, tilt: Floats) -> Floats:
-    """The best powers. Where the forecast cannot be served, prepare for it as well as can be."""
-    slots = series.shape[1]
-    inputs = {
-        "load": series[0],
-        "pv": series[1],
-        **tilted(now.buy_price[:slots], now.sell_price[:slots], tilt),
-        "import_limit": now.import_limit[:slots],
-        "export_limit": now.export_limit[:slots],
-        "initial_energy": now.energy,
-        "final_energy": now.reserve.item(slots - 1),
-    }
-    found = dispatch(**inputs)
-    if found.outcome.name == "SOLVED":
-        return np.asarray(found.charge - found.discharge)
-    if found.outcome.name == "NOT_CONVEX":
-        try:
-            result = solve(community(**dispatch.keywords, **inputs), "highs")
-            return np.asarray(result["charge"].values - result["discharge"].values)
-        except SolveError as error:
-            if error.status != "infeasible":
-                raise
-    surplus = series[1] * (not now.meter.allow_curtailment) - series[0]
-    return np.full(slots, -np.inf if (surplus > inputs["export_limit"]).any() else np.inf)
+    def _plan(self, now: Moment) -> Floats:
+        slots = min(self._window, len(now.buy_price))
+        if self._predictor is None:
+            assert self._future is not None
+            load, pv = self._future[:, -len(now.buy_price) :][:, :slots]
+        else:
+            past = np.array([now.load, now.pv])
+            load, pv = predicted(self._predictor, past, slots - 1, self._per_day)
+        inputs = {
+            "load": load,
+            "pv": pv,
+            **tilted(now.buy_price[:slots], now.sell_price[:slots], self._tilt),
+            "import_limit": now.import_limit[:slots],
+            "export_limit": now.export_limit[:slots],
+            "initial_energy": now.energy,
+            "final_energy": now.reserve.item(slots - 1),
+        }
+        months, last = self._months, now.slot + slots - 1
+        has_two_peaks = months is not None and months[now.slot] != months[last]
+        plan = self._plans.by_solver if has_two_peaks else self._plans.plan
+        powers = plan(inputs, now.peak, partial(self._time.take, slice(now.slot, last + 1)))
+        if powers is None:  # the forecast cannot be served, so prepare for it as well as can be
+            surplus = pv * (not now.meter.allow_curtailment) - load
+            is_glut = (surplus > inputs["export_limit"]).any()
+            return np.array([now.meter.power_to(0 if is_glut else now.meter.capacity, now.energy)])
+        return powers
 
 
 def _is_length(value: Any) -> bool:

@@ -74,9 +74,8 @@ def _slots(
         np.atleast_2d(timeline.whole.array(name, *timeline.dims(name)))[number]
         for name in ("buy_price", "sell_price")
     ]
-    rule = policy.rule(
-        Briefing(meter, prices[0], prices[1], ahead if policy.has_foresight else None)
-    )
+    future = ahead if policy.has_foresight else None
+    rule = policy.rule(Briefing(meter, timeline.whole.axes["time"], prices[0], prices[1], future))
     seen = Unveiling(before, ahead[:, : timeline.count], timeline.kept)
     buy, sell, imports, exports = (values[number] for values in timeline.tariff.values())
     energy = min(max(levels["energy"].item(number), 0.0), meter.capacity)

@@ -1,37 +1,33 @@
-"""How far a sweep has come, on standard error: a bar in a terminal, else a line now and then."""
+"""How far a sweep has come, on standard error: a line now and then, and a bar in a terminal."""
 
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-Report = Callable[[int, int], None]
-"""Takes the number of points finished, and of those that failed."""
+from esopt.solvers.rollout import progress
 
 _SECONDS_BETWEEN_LINES = 5
 
 
 @contextmanager
-def reporting(total: int, kept: int, shown: bool) -> Iterator[Report]:
-    """`kept` points come from an earlier run."""
-    last_line = -float("inf")
-
-    def words(finished: int, failed: int) -> str:
-        earlier = f", {kept:,} kept from before" * bool(kept)
-        return f"{finished:,} of {total:,} points{earlier}" + f", {failed:,} failed" * bool(failed)
-
-    def line(finished: int, failed: int) -> None:
-        nonlocal last_line
-        if shown and (finished == total or time.monotonic() > last_line + _SECONDS_BETWEEN_LINES):
-            print(words(finished, failed), file=sys.stderr, flush=True)
-            last_line = time.monotonic()
-
-    if not (shown and sys.stderr.isatty()):
-        yield line
+def reporting(total: int, kept: int, shown: bool) -> Iterator[Callable[[int, int], None]]:
+    """A function of the points finished, and of those that failed. `kept` are from before."""
+    if not shown:
+        yield lambda finished, failed: None
         return
-    from rich.console import Console
-    from rich.progress import Progress
+    due = 0.0
 
-    with Progress(console=Console(stderr=True), redirect_stdout=False) as bar:
-        task = bar.add_task("", total=total, completed=kept)
-        yield lambda done, failed: bar.update(task, completed=done, description=words(done, failed))
+    def report(finished: int, failed: int) -> None:
+        nonlocal due
+        show(finished)
+        if finished == total or time.monotonic() >= due:
+            more = f", {kept:,} kept from before" * bool(kept) + f", {failed:,} failed" * bool(
+                failed
+            )
+            print(f"{finished:,} of {total:,} points{more}", file=sys.stderr, flush=True)
+            due = math.inf if sys.stderr.isatty() else time.monotonic() + _SECONDS_BETWEEN_LINES
+
+    with progress("sweep", total) as show:
+        yield report
