@@ -123,6 +123,14 @@ def canonical_point(problem: Problem, m: Formulation, point: Floats) -> Floats:
     if values is None:
         return point
     candidate, cost = m.point(values), float(m.objective.values_at(point))
-    checked = audit_point(m, candidate)
-    as_cheap = checked.objective <= cost + TOLERANCE / 10 * abs(cost) + 1e-12
-    return candidate if checked.passed and as_cheap else point
+    if not m.objective.values_at(candidate) <= cost + TOLERANCE / 10 * abs(cost) + 1e-12:
+        return point
+    return candidate if _exact(m, candidate) or audit_point(m, candidate).passed else point
+
+
+def _exact(m: Formulation, point: Floats) -> bool:
+    """Whether a point plainly passes the audit, which each step of a rollout can afford to ask."""
+    program = m.compiled.program
+    if program.size != m.space.size or program.has_integers or len(program.pairs):
+        return False
+    return program.violation(point[: program.size]) <= 1e-10

@@ -55,9 +55,11 @@ class Expression(Linear):
         constant, terms = np.asarray(self.constant.sum(summed)), self.terms
         if not axes:
             terms = terms._replace(cells=np.zeros_like(terms.cells))
-        elif not self.is_constant:
-            targets = np.expand_dims(np.arange(constant.size).reshape(constant.shape), summed)
-            terms = terms.moved(np.broadcast_to(targets, self.shape).ravel())
+        elif not self.is_constant and constant.size < self.size:
+            kept = [1 if number in summed else size for number, size in enumerate(self.shape)]
+            targets = np.empty(self.shape, np.intp)
+            targets[...] = np.arange(constant.size).reshape(kept)
+            terms = terms.moved(targets.ravel())
         total = Expression(axes, constant, terms, self.space)
         return total._along([self.axes[number].name for number in summed], "a sum", additive=True)
 

@@ -1,5 +1,6 @@
 """Labelled arrays of linear expressions: their storage, alignment and arithmetic."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -11,6 +12,8 @@ from esopt.algebra.space import Space, common
 from esopt.algebra.terms import NO_TERMS, Terms, one_each
 from esopt.data.axes import Axis, Floats, Integers, at, dims_text, labelled, shape_of
 from esopt.errors import InputError
+
+_FEW = 2000
 
 
 class Linear:
@@ -86,6 +89,8 @@ class Linear:
         """Broadcast to `axes`, which include its own, in their order and that of their labels."""
         if axes == self.axes:
             return self
+        if not self.axes and self.space is None:
+            return type(self)(axes, _broadcast(self.constant, shape_of(axes)), name=self.name)
         dims, result = [axis.name for axis in axes], self
         for number, own in enumerate(self.axes):
             if own.name not in dims:
@@ -102,7 +107,7 @@ class Linear:
         if order != list(range(len(axes))):
             constant = constant.transpose(sorted(range(len(order)), key=order.__getitem__))
             own_shape = [size if number in order else 1 for number, size in enumerate(shape)]
-            constant = np.broadcast_to(constant.reshape(own_shape), shape)
+            constant = _broadcast(constant.reshape(own_shape), shape)
             if len(terms.cells):
                 rest = [number for number in range(len(axes)) if number not in order]
                 targets = np.arange(constant.size).reshape(shape).transpose(order + rest)
@@ -124,6 +129,7 @@ class Linear:
         return self.spread(axes, other.name or "the other operand"), other.spread(axes, mine)
 
     def __add__(self, value: Any) -> Self:
+        value = _plain(value)
         if isinstance(value, int | float) and value == value:
             return type(self)(self.axes, np.asarray(self.constant + value), self.terms, self.space)
         left, right = self.aligned(value)
@@ -143,6 +149,8 @@ class Linear:
         return self
 
     def __sub__(self, value: Any) -> Self:
+        if isinstance(value, int | float):
+            return self + -value
         other = self.of(value, self.axes)
         negated = -other
         negated.name = other.name
@@ -152,6 +160,7 @@ class Linear:
         return (-self).__add__(value)
 
     def __mul__(self, value: Any) -> Self:
+        value = _plain(value)
         if isinstance(value, int | float) and 0 < abs(value) < np.inf:
             terms = self.terms.times(float(value)) if self.space else NO_TERMS
             return type(self)(self.axes, np.asarray(self.constant * value), terms, self.space)
@@ -242,6 +251,23 @@ class Linear:
     def to_array(self) -> xr.DataArray:
         """The constant part, with its labels."""
         return labelled(self.constant, self.axes, self.name)
+
+
+def _plain(value: Any) -> Any:
+    """An ordinary number in place of an expression that is one, which is quicker to apply."""
+    if isinstance(value, Linear) and not value.axes and value.space is None:
+        number = float(value.constant)
+        return number if 0 < abs(number) < np.inf else value
+    return value
+
+
+def _broadcast(values: Floats, shape: tuple[int, ...]) -> Floats:
+    """A few numbers are copied sooner than a view of them is made."""
+    if math.prod(shape) > _FEW:
+        return np.broadcast_to(values, shape)
+    copies = np.empty(shape)
+    copies[...] = values
+    return copies
 
 
 def union(first: tuple[Axis, ...], second: tuple[Axis, ...]) -> tuple[Axis, ...]:

@@ -11,6 +11,7 @@ from esopt.algebra.terms import Terms
 from esopt.data.axes import Flags, Floats, Integers
 
 Matrix = sparse.csr_array
+_FEW_TERMS = 2000
 
 
 class Cones(NamedTuple):
@@ -140,8 +141,14 @@ class Program:
 
 def matrix_of(terms: Terms, rows: int, columns: int) -> Matrix:
     """Repeated entries are summed and zeros dropped, as solvers demand."""
-    places = (terms.cells.astype(np.int32), terms.columns.astype(np.int32))
-    matrix = Matrix((terms.coefficients, places), (rows, columns))
+    cells, indices = terms.cells.astype(np.int32), terms.columns.astype(np.int32)
+    if len(cells) > _FEW_TERMS:
+        matrix = Matrix((terms.coefficients, (cells, indices)), (rows, columns))
+    else:  # sorting them costs less than SciPy's checks of a second format
+        order = cells.argsort(kind="stable")
+        starts = cells[order].searchsorted(np.arange(rows + 1)).astype(np.int32)
+        matrix = Matrix((terms.coefficients[order], indices[order], starts), (rows, columns))
+        matrix.sum_duplicates()
     matrix.eliminate_zeros()
     return matrix
 

@@ -229,13 +229,16 @@ class Variables:
 
     def _needs_rows(self, bound: Expression, axes: tuple[Axis, ...]) -> bool:
         """A bound needs rows if it is a variable, or differs between a variable's scenarios."""
-        weighed = self.over in bound.dims and not any(axis.weighed for axis in axes)
-        return weighed or not bound.is_constant
+        if self.over is None or not bound.is_constant:
+            return not bound.is_constant
+        return self.over in bound.dims and not any(axis.weighed for axis in axes)
 
     def _fixed(self, name: str, bound: Expression, sign: int, axes: tuple[Axis, ...]) -> Floats:
         """The numbers of a lower (-1) or upper (1) bound."""
         if self._needs_rows(bound, axes):
             return np.full(shape_of(axes), sign * np.inf)
+        if not bound.axes and sign * float(bound.constant) > -np.inf:
+            return bound.spread(axes).constant
         values = bound.spread(axes, name).constant
         if not (possible := sign * values > -np.inf).all():
             where = at(axes, np.flatnonzero(~possible))
