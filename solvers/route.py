@@ -16,6 +16,8 @@ from esopt.solvers.scaling import scale
 BACK_ENDS = ("highs", "cvxpy", "pyomo")
 _LARGEST_ACTIVE_SET = 1000
 """HiGHS is slow on a QP with more columns than this."""
+_REGULARISATIONS = (1e-11, 0.0, 1e-7, 1e-11)
+_Settings = tuple[tuple[str, float], ...]
 
 
 def best_back_end(program: Program) -> str:
@@ -33,7 +35,7 @@ class Route:
         """The back end; with `auto`, the one that took the hardest program so far."""
         self.program_kind = ""
         self._automatic = method == "auto"
-        self._backends: dict[tuple[str, bool], Backend] = {}
+        self._backends: dict[tuple[str, bool, _Settings], Backend] = {}
 
     @property
     def solver(self) -> str:
@@ -65,7 +67,21 @@ class Route:
         mixed = program.has_integers and program.has_squares and program.cones is None
         if mixed and not backend.takes_integers_with_squares:
             return outer_approximation(program, limits, partial(checked, backend), self._quadratic)
+        on_highs = name != "cvxpy" and (self.options.solver or "highs").lower() == "highs"
+        if on_highs and program.has_squares and program.cones is None:
+            return self._active_set(name, program, limits)
         return checked(backend, program, limits)
+
+    def _active_set(self, name: str, program: Program, limits: Limits) -> Solution:
+        """HiGHS can cycle on a QP for ever, but seldom under two regularisations."""
+        iterations = 1 << sum(program.matrix.shape).bit_length()
+        for attempt, value in enumerate(_REGULARISATIONS):
+            most = min(iterations * 2 * 4**attempt, 2**30)
+            settings = ("qp_regularization_value", value), ("qp_iteration_limit", most)
+            found = checked(self._backend(name, settings=settings), program, limits)
+            if found.status in ("optimal", "infeasible") or not limits.seconds_left:
+                break
+        return found
 
     def _quadratic(self, program: Program, limits: Limits) -> Solution:
         """A QP inside another method. HiGHS is quick on a small one, but can fail."""
@@ -98,15 +114,15 @@ class Route:
             )
         return solution.but(values=found.values, duals=found.duals)
 
-    def _backend(self, name: str, helping: bool = False) -> Backend:
+    def _backend(self, name: str, helping: bool = False, settings: _Settings = ()) -> Backend:
         """A helping back end runs side problems, with its default solver and settings."""
-        if (name, helping) not in self._backends:
-            options = (
-                replace(self.options, solver=None, solver_options={}) if helping else self.options
-            )
+        if (key := (name, helping, settings)) not in self._backends:
+            own = {**dict(settings), **self.options.solver_options}
+            options = replace(self.options, solver_options=own)
+            options = replace(options, solver=None, solver_options={}) if helping else options
             with self.options.watch("hand_over"):
-                self._backends[name, helping] = _new_backend(name, options)
-        return self._backends[name, helping]
+                self._backends[key] = _new_backend(name, options)
+        return self._backends[key]
 
 
 def _new_backend(name: str, options: Options) -> Backend:

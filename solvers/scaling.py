@@ -14,6 +14,8 @@ from esopt.solvers.backends.base import Solution
 
 _USUAL_COST, _LARGEST_COST = 8.0, 1e9
 _SAMPLE = 4000
+_NOISE = 1e-5
+"""Beside ordinary quantities, what an earlier solve left in place of 0. It must set no scale."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,8 @@ def _unit_of_quantities(program: Program) -> float:
     sizes = _magnitudes(sides, program.lower[continuous], program.upper[continuous])
     if not len(sizes):
         return 1.0
+    if 20 * ((sizes >= 2**-4) & (sizes <= 2**10)).sum() >= len(sizes):
+        sizes = sizes[sizes > _NOISE]
     small, usual = sizes[len(sizes) // 20], sizes[len(sizes) // 2]
     if usual < 2**-4:
         return _power_of_two(usual)
