@@ -62,7 +62,8 @@ class Observer:
     def _unpacked(self, observation: Any) -> tuple[dict[str, Any], Axis | None]:
         if isinstance(observation, xr.Dataset):
             known = [name for name in (*self.series, *self.settings) if name in observation]
-            return {name: observation[name] for name in known}, _stamps_of(observation)
+            zoned = self._problem.inputs.axes["time"].zoned is not None
+            return {name: observation[name] for name in known}, _stamps_of(observation, zoned)
         if not isinstance(observation, Mapping | pd.Series):
             raise InputError(
                 f"an observation is a dict or a Dataset, not a {type(observation).__name__}. "
@@ -139,10 +140,12 @@ def _like(usual: xr.Variable, name: str, variable: xr.Variable) -> xr.Variable:
     return variable.set_dims({dim: variable.sizes.get(dim, usual.sizes[dim]) for dim in usual.dims})
 
 
-def _stamps_of(data: xr.Dataset) -> Axis | None:
-    """The stamp that selecting one slot leaves behind."""
+def _stamps_of(data: xr.Dataset, zoned: bool) -> Axis | None:
+    """The stamp that selecting one slot leaves behind. xarray turns a zoned one into naive UTC."""
     if "time" in data.dims or "time" not in data.coords:
         return None
+    if zoned and "local_time" not in data.coords and data["time"].dtype.kind == "M":
+        return Axis.of("time", pd.DatetimeIndex(data["time"].values[None], tz="UTC"))
     local = {
         name: xr.Variable("time", [data[name].values], data[name].attrs)
         for name in {"local_time"}.intersection(map(str, data.coords))

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from esopt.solvers.kernels.sharing import Flows, Series
 
 QUEUES = {
+    "energy": ((), "kWh"),
     "backlog": (("household",), "kWh"),
     "delay_queue": (("household",), "kWh"),
     "comfort_queue": (("household",), ""),
@@ -69,24 +70,10 @@ def _solve_slots(problem: Problem, options: Options) -> Result:
         stored -= flows.discharge.sum(axis=0) / given["discharge_efficiency"]
         costs["storage"] = -float((given["storage_value"] * stored).sum())
         costs["queues"] = objective - sum(costs.values())
-        levels = _levels(inputs, flows, stored) if "levels" in problem._built_in else {}
-        outputs = _labelled(inputs, flows) | levels | {"bill": Labelled(costs["grid"], (), "money")}
+        outputs = _labelled(inputs, flows) | {"bill": Labelled(costs["grid"], (), "money")}
         return Result(
             outputs=outputs_of(outputs), objective=objective, gap=0.0, bound=objective, costs=costs
         )
-
-
-def _levels(inputs: Inputs, flows: "Flows", stored: Any) -> dict[str, Labelled]:
-    """Before and after one slot that was taken out of a run."""
-    axes, before = (
-        [inputs.axes["household"], inputs.axes["time"].boundaries],
-        inputs["backlog"].values,
-    )
-    after = before - flows.backlog_served + flows.deferred * inputs.says("flexibility", "shift")
-    return {
-        "energy": Labelled(inputs.scalar("initial_energy") + np.append(0, stored), axes[1:], "kWh"),
-        "backlog": Labelled(np.hstack([before, after]), axes, "kWh"),
-    }
 
 
 def _run(problem: Problem, options: Options) -> Result:
@@ -101,16 +88,16 @@ def _run(problem: Problem, options: Options) -> Result:
             given[limit] = given[limit] * inputs.step_hours
         given["distributed"] = inputs.says("coordination", "distributed")
         given["shed"] = inputs.says("flexibility", "shed")
-        state = State._make([float(levels["energy"]), *(levels[name] for name in QUEUES), slot])
+        state = State._make([*(levels[name] for name in QUEUES), slot])
     run = run_controller(Settings(**given), state, series)
     with options.watch("read_back"):
         axes, costs = (
             [inputs.axes["household"], inputs.axes["time"].boundaries],
             _costs(series, run.flows),
         )
-        outputs = _labelled(inputs, run.flows) | {"energy": Labelled(run.energy, axes[1:], "kWh")}
-        for name, (_, unit) in QUEUES.items():
-            outputs[name] = Labelled(getattr(run, name), axes, unit)
+        outputs = _labelled(inputs, run.flows)
+        for name, (dims, unit) in QUEUES.items():
+            outputs[name] = Labelled(getattr(run, name), axes[not dims :], unit)
         return run_result(inputs, outputs, costs, costs["grid"])
 
 

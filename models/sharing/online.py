@@ -97,8 +97,8 @@ class Sharing(RolloutModel, Schedule):
 
     def measured(self, problem: Rollout, levels: Levels, measured: Levels) -> Levels:
         """The households share an error in the level equally, so their credits still add up."""
-        if own := [name for name in measured if name in QUEUES]:
-            raise InputError(f"{own[0]} is the controller's own account. Measure only energy.")
+        if own := [name for name in measured if name in QUEUES and name != "energy"]:
+            raise InputError(f"{own[0]} is the controller's own account. Leave it out.")
         energy, capacity = (
             measured.get("energy", levels["energy"]),
             problem.inputs.scalar("capacity"),

@@ -9,6 +9,7 @@ from esopt.algebra.expression import Expression, constant
 from esopt.core.balances import HOUSEHOLD
 from esopt.core.formulation import Formulation
 from esopt.core.part import Part
+from esopt.core.rollout_step import StepFormulation
 from esopt.models.sharing.inputs import NEGLIGIBLE, elastic_load
 from esopt.parts.site import SERIES
 
@@ -28,9 +29,8 @@ def _elastic(m: Formulation) -> Expression:
 
 def _stored(m: Formulation) -> Expression:
     """(9): each slot's change of the battery's level."""
-    charge, discharge = m["charge"].sum("household"), m["discharge"].sum("household")
     into, out = m["charge_efficiency"] * m.step_hours, m.step_hours / m["discharge_efficiency"]
-    return charge * into - discharge * out
+    return (m["charge"] * into - m["discharge"] * out).sum("household")
 
 
 def _backlog_change(m: Formulation) -> Expression:
@@ -90,9 +90,11 @@ class Drift(Part):
 
 @dataclass(frozen=True)
 class Levels(Part):
-    """The level and the backlogs after one slot of the controller. The caps bound them."""
+    """The level and the backlogs after one slot, for added parts to read. The caps bound them."""
 
     def add_to(self, m: Formulation) -> None:
+        if isinstance(m, StepFormulation) and not m.added_parts:
+            return
         m.state("energy", initial=m["initial_energy"], change=_stored(m))
         m.state("backlog", initial=m.given("backlog").sum("time"), change=_backlog_change(m))
 

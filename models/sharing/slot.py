@@ -52,9 +52,13 @@ class SharingSlot(StepModel):
 
     def canonical(self, problem: Problem, values: Values) -> Values | None:
         """Solar serves its own home first. An indifferent battery takes solar, and no more."""
-        if values.keys() >= set(_SOURCES):
-            return {**values, **_supplied(problem.inputs, values)}
-        return None
+        if not values.keys() >= {*_SOURCES, "deferred"}:
+            return None
+        if not problem.changes:
+            noise = values["deferred"] * (values["deferred"] * problem.inputs.step_hours < _NOISE)
+            bought = values["grid_to_load"] + noise
+            values = {**values, "deferred": values["deferred"] - noise, "grid_to_load": bought}
+        return {**values, **_supplied(problem.inputs, values)}
 
     def generate(self, households: int | None, slots: int | None, seed: int) -> xr.Dataset:
         return random_slots(households or 10, slots or 1, seed)
@@ -67,6 +71,8 @@ class SharingStep(SharingSlot):
         return *super().compose(inputs), Levels()
 
 
+_NOISE = 1e-5
+"""kWh that an interior-point solver defers in place of 0, which would start the delay queue."""
 _SOURCES = ("grid_to_load", "grid_charge", "pv_charge", "discharge", "curtailed")
 
 
