@@ -99,14 +99,14 @@ class Observer:
             time = Axis.of("time", utc.tz_convert(own.zoned.tz))
         if not len(time):
             raise InputError("the observation has no slot. Give at least one.")
-        dated = before.last_time is not None and time.wall_clock is not None
-        if dated and time.index[0] < before.last_time + _step(own):
+        last = None if time.wall_clock is None else before.last_time
+        if last is not None and time.index[0] < last + _step(own):
             raise InputError(f"the slot at {time.label(0)} has been decided. Give a later one.")
         return replace(time, step_hours=own.step_hours, slots=slot + np.arange(len(time)))
 
     def _over(self, time: Axis, name: str, array: Array) -> Array:
         """With a time dimension, whose labels are checked only if they are dates."""
-        variable = array.variable
+        variable: Any = array.variable
         if "time" not in variable.dims:
             variable = variable.set_dims({**variable.sizes, "time": len(time)})
         axes = {d: a for d, a in array.axes.items() if d != "time" or a.wall_clock is not None}
@@ -121,7 +121,7 @@ class Observer:
         return [
             f"{name} is a setting of the problem, and the observation changes it. Leave it out."
             for name in repeated
-            if not found[name].broadcast_equals(self.settings[name].variable)
+            if np.any(found[name] != self.settings[name].variable)
         ]
 
 
@@ -133,7 +133,7 @@ def level_in(name: str, value: Any, axes: tuple[Axis, ...]) -> Any:
     return np.array(found.array(name, *dims))
 
 
-def _like(usual: xr.Variable, name: str, variable: xr.Variable) -> xr.Variable:
+def _like(usual: xr.Variable, name: str, variable: Any) -> Any:
     """A user's own series, with the dimensions that it has in the problem."""
     if not {*variable.dims} <= {*usual.dims}:
         raise InputError(f"{name} is over {variable.dims}. Give it over {usual.dims}.")

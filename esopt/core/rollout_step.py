@@ -168,5 +168,6 @@ def _spanning(what: str, operation: str) -> InputError:
     return InputError(
         f"{what} spans more than a step ({operation}), but this model decides one step at a time. "
         "Carry what it needs in a state, m.state(name, initial=..., change=...), and bound that; "
-        "or use a model of the whole horizon."
+        "or use a model of the whole horizon. "
+        'A sum in each slot names its dimension: sum("household").'
     )

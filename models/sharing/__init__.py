@@ -48,7 +48,7 @@ def share_of_saving(problem: Problem, result: Result, **options: Any) -> float:
         )
     inputs = problem.inputs
     same = {item.name: inputs.source(item.name) for item in OFFLINE_INPUTS if item.name in inputs}
-    best = solve(sharing_offline(**same, step_hours=inputs.step_hours), **options)
+    best = solve(sharing_offline(None, **same, step_hours=inputs.step_hours), **options)
     baseline = best["baseline_bill"]
     if not math.isclose(baseline, result["baseline_bill"], rel_tol=1e-9):
         raise InputError("the result has another baseline_bill. Give the result of this problem.")

@@ -50,7 +50,7 @@ def _tariff(time: pd.DatetimeIndex) -> Floats:
     weekday, weekend = np.full((2, 24), _OFF_PEAK)
     weekday[6:22] = weekend[7:12] = weekend[18:20] = _STANDARD
     weekday[7:10] = weekday[18:20] = _PEAK
-    return np.where(time.day_of_week < 5, weekday[time.hour], weekend[time.hour])
+    return np.asarray(np.where(time.day_of_week < 5, weekday[time.hour], weekend[time.hour]))
 
 
 def random_slots(households: int, slots: int, seed: int) -> xr.Dataset:

@@ -36,7 +36,7 @@ class Schedule(Model):
         return experiment(households or 10, slots or 2160, seed)
 
     def example(self) -> xr.Dataset:
-        return self.generate(4, 48, 0)
+        return self.generate(3, 24, 0)
 
 
 class SharingOffline(Schedule):

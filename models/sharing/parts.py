@@ -106,8 +106,8 @@ class Storage(Part):
     def add_to(self, m: Formulation) -> None:
         for flow in ("charge", "discharge"):  # (10)
             m.constrain(f"{flow}_limit", m[flow].sum("household") <= m[f"{flow}_limit"])
-        bounds = {"lower": m["min_energy"], "upper": m["capacity"]}  # (11)
-        m.state("energy", initial=m["initial_energy"], change=_stored(m), **bounds)
+        least, most = m["min_energy"], m["capacity"]  # (11)
+        m.state("energy", initial=m["initial_energy"], change=_stored(m), lower=least, upper=most)
 
 
 @dataclass(frozen=True)
