@@ -11,11 +11,9 @@ from esopt.core.formulation import Formulation
 from esopt.core.problem import Problem
 from esopt.core.result import Labelled, Result, outputs_of
 from esopt.data.axes import Floats, labelled, shape_of
-from esopt.errors import InputError, listing
 from esopt.solvers.audit import TOLERANCE, audit_point
 from esopt.solvers.backends.base import Solution
-from esopt.solvers.diagnosis import failure, variables_in
-from esopt.solvers.exclusion import UnboundedPairError
+from esopt.solvers.diagnosis import failure
 from esopt.solvers.route import Route
 
 
@@ -31,11 +29,8 @@ def drive(problem: Problem, route: Route) -> Result:
         point = canonical_point(problem, m, m.space.point(solution.values))
         result = result_at(m, point, duals_of(m, solution))
         bound = min(solution.bound, result.objective)
-        notes = (
-            ()
-            if solution.duals is not None
-            else ("the solver stopped early, so there are no duals.",)
-        )
+        notes = (solution.message,) * bool(solution.message)
+        notes += ("the solver stopped early, so there are no duals.",) * (solution.duals is None)
         result = result.but(
             status=solution.status, notes=notes, **gap_and_bound(result.objective, bound)
         )
@@ -48,22 +43,10 @@ def solve_formulation(
     """A solution with values, or a `SolveError` that says why there is none."""
     with route.options.watch("build"):
         program = m.compiled.program
-    try:
-        solution = route.solve(program, duals)
-    except UnboundedPairError as error:
-        raise unbounded_pair(m, error) from None
+    solution = route.solve(program, duals)
     if solution.values is None:
         raise failure(m, solution, route.options, explanations)
     return solution
-
-
-def unbounded_pair(m: Formulation, error: UnboundedPairError) -> InputError:
-    names = listing(variables_in(m, error.columns)) or "the exclusive flows"
-    return InputError(
-        f'doing both at once would pay, so "never both" needs binaries, and those need a limit on '
-        f"{names}. Give an upper bound (for a battery that is being sized, charge_limit and "
-        "discharge_limit). Without one the cost may also fall without end."
-    )
 
 
 def gap_and_bound(objective: float, bound: float) -> dict[str, float | None]:

@@ -18,7 +18,6 @@ from esopt.core.options import Options
 from esopt.data.axes import Axis, Flags, Floats, Integers, at, place
 from esopt.errors import MethodError, SolveError, listing
 from esopt.solvers.backends.base import Solution
-from esopt.solvers.exclusion import UnboundedPairError
 from esopt.solvers.route import Route
 
 _SECONDS = 60.0
@@ -121,7 +120,7 @@ def _conflicts(m: Formulation, route: Route) -> tuple[list[Shortfall], list[str]
         elastic = _elastic(program, rows, columns)
         try:
             found = route.solve(elastic)
-        except (UnboundedPairError, MethodError):
+        except MethodError:
             continue
         if found.values is not None:
             values = found.values[: program.size]

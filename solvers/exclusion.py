@@ -3,22 +3,17 @@
 import numpy as np
 
 from esopt.algebra.program import Program
-from esopt.algebra.terms import Terms
 from esopt.data.axes import Flags, Floats, Integers
 from esopt.solvers.backends.base import Limits, Solution, Solve
-from esopt.solvers.propagation import implied_bounds
+from esopt.solvers.binaries import bounds_for_binaries, guessed_bounds, with_binaries
 
 _NOISE = 1e-7
 _GENTLE_ATTEMPTS = 2
 _LAZY_ROUNDS = 3
-
-
-class UnboundedPairError(Exception):
-    """A binary needs a finite bound on these columns, and there is none."""
-
-    def __init__(self, columns: Integers) -> None:
-        super().__init__(columns)
-        self.columns = columns
+_UNPROVED = (
+    'flows under a "never both" rule have no limit, so only a range far above the data was '
+    "searched. To prove the answer, give them one, such as charge_limit and discharge_limit."
+)
 
 
 def solve_exclusive(program: Program, limits: Limits, solve: Solve) -> Solution:
@@ -35,48 +30,19 @@ def solve_exclusive(program: Program, limits: Limits, solve: Solve) -> Solution:
         if best.within(limits.gap, relaxed.bound):
             # The relaxation's duals hold for every solution that is as cheap.
             return best.but(status="optimal", bound=relaxed.bound, duals=relaxed.duals)
+    if best.status == "unbounded":
+        return best
     upper = bounds_for_binaries(program, best.objective, limits, solve)
-    return _search(program, upper, guarded, best.but(bound=relaxed.bound), limits, solve)
-
-
-def bounds_for_binaries(program: Program, cutoff: float, limits: Limits, solve: Solve) -> Floats:
-    """Upper bounds on every column, which hold for any solution that costs `cutoff` or less."""
-    upper = implied_bounds(program)[1]
-    paired = np.zeros(program.size, bool)
-    paired[program.pairs] = True
-    # What has a price but no limit, such as a size, cannot exceed what the cutoff pays for.
-    priced = np.isinf(upper) & ~paired & (program.cost > 0) & (program.lower >= 0)
-    if np.isinf(upper[paired]).any() and np.isfinite(cutoff) and priced.any():
-        used = np.flatnonzero(program.cost)
-        budget = cutoff - program.offset + 1e-6 * (1 + abs(cutoff))
-        costs = Terms(np.zeros_like(used), used, program.cost[used])
-        affordable = program.with_rows(costs, np.array([-np.inf]), np.array([budget]))
-        continuous = affordable.but(integer=np.zeros(program.size, bool))
-        most = solve(continuous.with_objective(-priced.astype(np.float64)), limits.without_deadline)
-        if most.status == "optimal":
-            capped = np.where(priced, 1e-6 - most.objective * (1 + 1e-6), program.upper)
-            upper = implied_bounds(program.but(upper=capped))[1]
-    return upper
-
-
-def with_binaries(program: Program, upper: Floats, pairs: Integers) -> Program:
-    """Add a binary y for each of `pairs`, with first <= its bound * y, second <= its * (1 - y)."""
-    bounded = program.upper.copy()
-    bounded[program.pairs] = upper[program.pairs]
-    pairs = pairs[(upper[pairs] > 0).all(axis=1)]
-    if np.isinf(upper[pairs]).any():
-        raise UnboundedPairError(pairs[np.isinf(upper[pairs])])
-    count, (first, second) = len(pairs), pairs.T
-    binaries, rows = program.size + np.arange(count), np.arange(2 * count)
-    terms = Terms(
-        np.tile(rows, 2),
-        np.concatenate([first, second, binaries, binaries]),
-        np.concatenate([np.ones(2 * count), -upper[first], upper[second]]),
-    )
-    program = program.but(upper=bounded).with_columns(np.zeros(count), np.ones(count), integer=True)
-    return program.with_rows(
-        terms, np.full(2 * count, -np.inf), np.append(np.zeros(count), upper[second])
-    )
+    best = best.but(bound=relaxed.bound)
+    if np.isfinite(upper[program.pairs]).all():
+        return _search(program, upper, guarded, best, limits, solve)
+    # Nothing bounds the flows, so a search within guessed bounds proves nothing beyond them.
+    found = _search(program, guessed_bounds(program, upper), guarded, best, limits, solve)
+    if found.status == "infeasible":
+        return Solution("solver_error", message=_UNPROVED)
+    if found.values is None or found.within(limits.gap, relaxed.bound):
+        return found
+    return found.but(status="feasible", bound=relaxed.bound, message=_UNPROVED)
 
 
 def _search(
@@ -94,6 +60,8 @@ def _search(
             return best.but(status="feasible", bound=bound) if stopped else found
         bound, values = max(bound, found.bound), _netted(program, found.values[: program.size])
         fixed = _with_modes_fixed(program, values, limits, solve, gentle_attempts=0)
+        if fixed.status == "unbounded":
+            return fixed
         fresh = _overlaps(program, values) & ~guarded
         if fixed.values is None and not fresh.any():  # feasible only within the search's tolerance
             fixed = found.but(values=_cleaned(program, values), duals=None)
@@ -108,9 +76,7 @@ def _search(
                 else best.but(status="feasible", bound=bound)
             )
         rounds += 1
-        guarded = (
-            guarded | fresh | (rounds >= _LAZY_ROUNDS) & (upper[program.pairs] < np.inf).all(axis=1)
-        )
+        guarded = guarded | fresh | (rounds >= _LAZY_ROUNDS)
 
 
 def _with_modes_fixed(
@@ -122,6 +88,8 @@ def _with_modes_fixed(
         chosen = undecided & (_overlaps(program, values) | (attempt == gentle_attempts))
         fixed, undecided = fixed.with_zeros(_smaller(program, values)[chosen]), undecided & ~chosen
         found = solve(fixed, limits.without_deadline)
+        if found.status == "unbounded" and not undecided.any():
+            return found
         if found.values is None:
             break
         values = _netted(program, found.values)

@@ -21,9 +21,9 @@ from esopt.core.rollout_step import Step
 from esopt.data.axes import Axis
 from esopt.data.files import write_atomically
 from esopt.errors import InputError, MethodError, SolveError
-from esopt.solvers.answers import result_at, solve_formulation, unbounded_pair
+from esopt.solvers.answers import result_at, solve_formulation
 from esopt.solvers.backends.base import Limits
-from esopt.solvers.exclusion import UnboundedPairError, bounds_for_binaries, with_binaries
+from esopt.solvers.binaries import bounds_for_binaries, guessed_bounds, with_binaries
 from esopt.solvers.methods import refuse_non_problem
 from esopt.solvers.propagation import implied_bounds
 from esopt.solvers.route import Route
@@ -188,15 +188,14 @@ def _whole(problem: Problem, binaries: bool) -> tuple[Formulation, Program]:
         route = Route("auto", Options())
         cutoff = solve_formulation(m, route, duals=False).objective
         upper = bounds_for_binaries(program, cutoff + abs(cutoff), Limits(1e-7), route.relaxation)
+        if np.isinf(upper[program.pairs]).any():
+            upper = guessed_bounds(program, upper)
         warnings.warn(
             "some exclusive flows have no limit, so their binaries use bounds that hold near this "
             "problem's optimum. Give the flows limits if you mean to change the model much.",
             stacklevel=3,
         )
-    try:
-        return m, with_binaries(program, upper, program.pairs)
-    except UnboundedPairError as error:
-        raise InputError(f"{unbounded_pair(m, error)} Or export with binaries=False.") from None
+    return m, with_binaries(program, upper, program.pairs)
 
 
 def _groups(m: Formulation, program: Program) -> Iterator[tuple[str, slice, tuple[int, ...]]]:

@@ -84,6 +84,19 @@ def test_sizing_at_negative_prices_burns_no_energy(method):
     assert min(fixed) - 0.01 <= result.objective <= min(fixed) + 1e-7
 
 
+def test_sizing_when_exports_pay_more_is_honest_about_its_proof():
+    inputs = {"load": [1, 2, 1, 3], "buy_price": [0.1, 0.4, 0.1, 0.4], "sell_price": 0.2}
+    problem = es.models.community(**inputs, capacity="optimise", capacity_cost=250)
+    result = es.solve(problem)
+    limited = es.solve(problem.assign(import_limit=50, export_limit=50))
+    assert (result.status, result.gap, limited.status) == ("feasible", None, "optimal")
+    assert "To prove the answer" in result.notes[0]
+    assert result.objective == pytest.approx(limited.objective)
+    with pytest.raises(es.SolveError, match="without end") as caught:
+        es.solve(problem.assign(capacity_cost=1))
+    assert caught.value.status == "unbounded"
+
+
 def test_a_users_billed_cost_reaches_each_households_bill():
     @es.part
     def levy(m):

@@ -12,10 +12,9 @@ from esopt.core.result import Result
 from esopt.data.axes import Flags, Floats
 from esopt.errors import SolveError, listing
 from esopt.models.community.fast import meter_arrays, refusal
-from esopt.solvers.answers import duals_of, unbounded_pair
+from esopt.solvers.answers import duals_of
 from esopt.solvers.backends.base import Solution
 from esopt.solvers.diagnosis import failure
-from esopt.solvers.exclusion import UnboundedPairError
 from esopt.solvers.methods import checked_options
 from esopt.solvers.route import Route
 from esopt.studies.savings.dividing import OWNED, Division, share_of
@@ -24,7 +23,7 @@ from esopt.studies.savings.settings import Settings
 ENUMERATED = 12
 """Up to this many households, every group is solved by default."""
 # The default effort, as groups times slots.
-_KERNEL_WORK, _SOLVER_WORK = 5_000_000, 1_000_000
+_KERNEL_WORK, _SOLVER_WORK = 12_000_000, 1_000_000
 _SLOTS_PER_BATCH = 400_000
 
 
@@ -166,10 +165,7 @@ class Groups:
 
     def _attempt(self, m: Formulation, members: Flags, may_fail: bool) -> Solution:
         """An infeasible group is expected, and explaining it would take longer than solving it."""
-        try:
-            solution = self._route.solve(m.compiled.program, duals=False)
-        except UnboundedPairError as error:
-            raise unbounded_pair(m, error) from None
+        solution = self._route.solve(m.compiled.program, duals=False)
         if solution.values is None and not (may_fail and solution.status.startswith("infeasible")):
             why = failure(m, solution, self._route.options, ())
             raise SolveError(why.status, f"for {listing(self.names(members))} alone: {why}")
