@@ -29,6 +29,7 @@ from esopt.solvers.audit import TOLERANCE, Audit, Breach, audit_by_kind
 from esopt.solvers.route import Route
 
 _UNUSED = [item.name for item in (*HORIZON, *TASKS)]
+_NO_SHARES = "the supply is not divided among households, since it serves more than their load."
 
 
 class Shared(Problem):
@@ -89,10 +90,9 @@ def _shared(problem: Problem, answer: Callable[[Rollout], Result]) -> Result:
     outputs = xr.Dataset(
         {**_prefixed("pooled", pool.outputs), **_prefixed("standalone", alone)}
     ).assign(_totals(problem.inputs, pool.outputs, alone))
-    stopped = [result for result in results if result.status != "optimal"]
-    return (stopped[0] if stopped else pool).but(
-        outputs=outputs, objective=pool.objective, costs=pool.costs
-    )
+    first = next((result for result in results if result.status != "optimal"), pool)
+    notes = first.notes + (_NO_SHARES,) * ("household_pv" not in outputs)
+    return first.but(outputs=outputs, objective=pool.objective, costs=pool.costs, notes=notes)
 
 
 def _alone(result: Result) -> xr.Dataset:
@@ -119,6 +119,8 @@ def _totals(inputs: Inputs, pool: xr.Dataset, alone: xr.Dataset) -> dict[str, An
         "grid": (pool["grid_import"] - pool["grid_charge"]).variable,
         "pv": np.minimum(total, inputs["pv"].sum("household")),
     }
+    if not np.allclose(sum(supplies.values()), total):  # an added part draws or feeds power
+        supplies = {}
     return {
         "pooled_cost": pool["average_cost"],
         "standalone_cost": alone["average_cost"],

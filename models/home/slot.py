@@ -27,7 +27,7 @@ from esopt.solvers.route import Route
 _QUEUES = (
     Input("energy_queue", ("time",), "kWh", ANY_SIGN, REQUIRED, "Z: the level less its shift"),
     Input("usage_queue", ("time",), "kWh", ANY_SIGN, 0.0, "H: the queue of the usage cost"),
-    COST_WEIGHT.but(default=REQUIRED, may_vary=("time",)),
+    COST_WEIGHT.but(default=REQUIRED, dims=("time",)),
 )
 
 
