@@ -1,8 +1,9 @@
 """Proximal steps for all users at once, each level by its own route.
 
-In a round the users answer `posted + slope X`, where X is their total. That is the rule's last
-price with a penalty (slope / 2) (X - last X)^2 for moving, which vanishes at rest. The provider
-serves X, and the rule gives the next price. Where the rule is that very line, one round is exact.
+In a round the users answer a price, less a penalty (slope / 2) (X - last X)^2 on their total X,
+which vanishes at rest. The provider serves X, and the rule gives the next price. In effect users
+face the line `posted + slope X`, so the search is over `posted`. Where the rule is such a line, one
+round is exact.
 """
 
 from typing import NamedTuple
@@ -39,10 +40,7 @@ class _Round(NamedTuple):
     residual: Floats
     """The rule's price less the one that the users answered."""
     scale: Floats
-
-    @property
-    def error(self) -> float:
-        return float(np.abs(self.residual / self.scale).max())
+    error: float
 
 
 class Rounds:
@@ -51,6 +49,9 @@ class Rounds:
     def __init__(self, problem: Equilibrium, solver: LevelSolver) -> None:
         self._problem, self._solver = problem, solver
         self._start, self._slope, self._ceiling = problem.model.pace(problem.inputs)
+        self._total = self._start
+        # An added part, such as a budget, may read the price, so that itself must come to rest.
+        self._reads_price = bool(problem.level(USERS).changes)
         self._best: _Round | None = None
         self._sweeps = self._stalled = self._retreats = 0
 
@@ -99,7 +100,10 @@ class Rounds:
 
     def _round(self, posted: Floats, slope: float) -> _Round | None:
         """None if the provider cannot serve what the users take."""
-        users = self._solver.solve(self._problem, USERS, price=posted, price_slope=slope)
+        shown, last = posted + slope * self._total, self._total
+        users = self._solver.solve(
+            self._problem, USERS, price=shown, price_slope=slope, usual_total=last
+        )
         total = values_of(users)["total_consumption"]
         try:
             provider = self._solver.solve(self._problem, PROVIDER, total_consumption=total)
@@ -114,11 +118,10 @@ class Rounds:
         price = posted_price(self._problem, provider, total)
         capped = np.minimum(price, self._ceiling)
         usual = self._slope * (max(total.max(), 1e-6 * self._start.max()) or 1.0)
-        found = _Round(
-            State((users, provider), price),
-            capped - (posted + slope * total),
-            np.maximum(np.abs(capped), usual),
-        )
+        residual, scale = capped - (posted + slope * total), np.maximum(np.abs(capped), usual)
+        unrest = np.abs(residual) + self._reads_price * np.abs(capped - shown)
+        found = _Round(State((users, provider), price), residual, scale, (unrest / scale).max())
+        self._total = total
         least = np.inf if self._best is None else self._best.error
         self._sweeps += 1
         self._stalled = 0 if found.error < 0.9 * least else self._stalled + 1

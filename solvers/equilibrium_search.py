@@ -27,6 +27,8 @@ class Search:
     def next(self, point: Floats, residual: Floats, scale: Floats) -> Floats:
         """`scale` is the size of each entry, against which its residual is measured."""
         size = np.linalg.norm(residual / scale)
+        if not size:
+            return point
         self._watch(point / scale, float(size))
         if self._history:
             before, earlier = self._history[-1]

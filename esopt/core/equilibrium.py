@@ -1,5 +1,6 @@
 """An equilibrium: a provider's problem, the users' problem, and a rule that sets the price."""
 
+import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, NoReturn, Self
@@ -26,6 +27,9 @@ class _AtLevel(Part):
     name: str
     level: str
     part: Part
+
+    def __post_init__(self) -> None:
+        vars(self)["__doc__"] = f"({self.level}) {inspect.getdoc(self.part) or ''}"
 
     def __repr__(self) -> str:
         return f"<{self.name} of the {self.level}>"
@@ -87,8 +91,9 @@ class Pace(NamedTuple):
 class EquilibriumModel(Model):
     """A model of two levels, which share its inputs.
 
-    The provider's level also takes `total_consumption`. The users' level also takes `price` and
-    `price_slope`, and reports `total_consumption`, `utility` and `household_bill`.
+    The provider's level also takes `total_consumption`. The users' level also takes `price`,
+    `price_slope` and `usual_total`, and reports `total_consumption`, `utility` and
+    `household_bill`.
     """
 
     weighs_scenarios = False
@@ -190,10 +195,13 @@ class Equilibrium(Problem):
             raise InputError(f"{part!r} cannot stand in for {old!r}. Use remove, then +.")
         return super().replace(name, part)
 
-    def with_users_parts_only(self) -> Self:
-        """The problem with the model's own provider and price rule."""
-        users = self.level(USERS)._edits
-        problem = self._with(_edits={key: self._edits[key] for key in users})
+    def for_same_users(self, **choices: str) -> Self:
+        """The problem with the model's own provider and price rule, under trusted `choices`."""
+        variables = {name: xr.Variable((), word) for name, word in choices.items()}
+        problem = self._with(
+            inputs=replace(self.inputs, variables={**self.inputs.variables, **variables}),
+            _edits={key: self._edits[key] for key in self.level(USERS)._edits},
+        )
         problem._compose()
         return problem
 

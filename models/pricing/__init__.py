@@ -1,7 +1,6 @@
 """Real-time pricing with a shared battery (Steriotis et al. 2018)."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import xarray as xr
@@ -57,11 +56,9 @@ class Pricing(EquilibriumModel):
         return inputs.says("scheme", "social_optimum")
 
     def benchmark(self, problem: Equilibrium) -> Equilibrium:
-        plain, inputs = problem.with_users_parts_only(), problem.inputs
-        if inputs.says("scheme", "rtp") and plain.changes == problem.changes:
-            return problem
-        variables = {**inputs.variables, "scheme": xr.Variable((), "rtp")}
-        return plain._with(inputs=replace(inputs, variables=variables))
+        plain = problem.for_same_users(scheme="rtp")
+        is_plain = problem.inputs.says("scheme", "rtp") and plain.changes == problem.changes
+        return problem if is_plain else plain
 
     def report(self, inputs: Inputs, values: Values, benchmark: Values | None) -> Result:
         return report(inputs, values, benchmark)
@@ -69,6 +66,9 @@ class Pricing(EquilibriumModel):
     def generate(self, households: int | None, slots: int | None, seed: int) -> xr.Dataset:
         """The paper's 50 curtailable users for a day. Set `load_type` for shiftable ones."""
         return generator.experiment(households or generator.USERS, slots or generator.HOURS, seed)
+
+    def example(self) -> xr.Dataset:
+        return generator.experiment(8, generator.HOURS, 0).round(3)
 
 
 @builder(Pricing())

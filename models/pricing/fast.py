@@ -43,7 +43,7 @@ class KernelRun:
     def stopped(self, sweeps: int) -> str:
         if time.monotonic() > self.deadline:
             return "time_limit was reached."
-        return f"users still moved after {sweeps:,} sweeps. Raise max_sweeps."
+        return f"users still moved after {sweeps:,} sweeps. Raise max_sweeps, or try proximal."
 
     def answer(self, schedule: "Schedule", rtp: "Equilibrium") -> tuple[Result, Certificate]:
         from esopt.solvers.kernels.pricing import certify

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
+from esopt.core.balances import HOUSEHOLD
 from esopt.core.formulation import Formulation
 from esopt.core.model import Method, Model, StepAside
 from esopt.core.options import Options
@@ -53,8 +54,9 @@ PRICE_SLOPE = Input(
     "money/kWh/kW",
     NON_NEGATIVE,
     0.0,
-    "users answer a price that is this much higher for each kW of their total; not billed",
+    "users answer a price that is this much higher for each kW above usual_total; not billed",
 )
+USUAL_TOTAL = TOTAL_CONSUMPTION.but(name="usual_total", meaning="where price_slope adds nothing")
 
 
 def _exact(inputs: Inputs, values: Values, costs: dict[str, float]) -> Result:
@@ -83,6 +85,7 @@ def _respond(problem: Problem, options: Options) -> Result:
     inputs, step = problem.inputs, problem.inputs.step_hours
     users, price = arrays.users_of(inputs), inputs.array("price", "time")
     slope = inputs.scalar("price_slope")
+    usual = inputs.array("usual_total", "time") if slope else 0.0
     if inputs.says("scheme", "s"):
         consumption = users.load.copy()
     elif not slope:
@@ -92,7 +95,7 @@ def _respond(problem: Problem, options: Options) -> Result:
             "rtp",
             users,
             Provider(slope / step, 0.0),
-            surcharge=price,
+            surcharge=price - slope * usual,
             tolerance=options.tolerance / 1000,
             deadline=time.monotonic() + options.time_limit,
         )
@@ -104,7 +107,8 @@ def _respond(problem: Problem, options: Options) -> Result:
         raise StepAside("users must consume at an infinite price")
     costs = {"disutility": -values["utility"].sum(), "bills": values["household_bill"].sum()}
     if slope:
-        costs["rising_price"] = step * slope / 2 * np.square(values["total_consumption"]).sum()
+        moved = values["total_consumption"] - usual
+        costs["rising_price"] = step * slope / 2 * (moved @ moved)
     return _exact(inputs, values, {name: float(cost) for name, cost in costs.items()})
 
 
@@ -140,13 +144,14 @@ class UsersLevel(_Level):
     methods = (Method("fast", "exact", "each user's exact best response", _respond),)
 
     def inputs(self, given: Given) -> Sequence[Input]:
-        return (*INPUTS, PRICE, PRICE_SLOPE)
+        return (*INPUTS, PRICE, PRICE_SLOPE, USUAL_TOTAL)
 
     def compose(self, inputs: Inputs) -> Sequence[Part]:
         return FlexibleLoads(), Meters()
 
     def add_outputs(self, m: Formulation) -> None:
-        """Its parts report all."""
+        if HOUSEHOLD in m.balances and not m.balances[HOUSEHOLD].flows:
+            del m.constraints[HOUSEHOLD]  # the meters have closed it
 
     def canonical(self, problem: Problem, values: Values) -> Values | None:
         """A solver's zeros are only nearly zero, and a nearly empty slot can have a huge price."""

@@ -65,10 +65,8 @@ class Meters(Part):
         bills = (drawn * (step * price.where(1 - barred))).sum("time")
         m.cost("bills", m.output("household_bill", bills, "money"))
         if slope := m.inputs.scalar("price_slope"):
-            # total^2 / 2, expanded about the mean so that a solver sees costs of a usual size.
-            mean = float(m.given("load").constant.sum(axis=0).mean())
-            half_square = (total - mean) ** 2 / 2 + mean * total - mean**2 / 2
-            m.cost("rising_price", step * slope * half_square, billed=False)
+            moved = total - m.given("usual_total")
+            m.cost("rising_price", step * slope / 2 * moved**2, billed=False)
 
 
 @dataclass(frozen=True)

@@ -267,3 +267,10 @@ def test_the_example():
     assert capped["unbilled_cost"] > 1
     assert "steps aside" in capped.reason
     assert "power_limit" in limited.reason and "capped_price" in capped.reason
+
+
+def test_sweeps_that_would_circle_are_damped():
+    # So much stored cost makes the price of a discharging slot far steeper than kappa.
+    inputs = {"load": [[10, 0], [4, 9]], "max_load": 12, "load_type": "shiftable", "capacity": 5}
+    result = es.solve(es.models.pricing(**inputs, initial_stored_cost=40))
+    assert result.status == "optimal" and result["sweeps"] > 500

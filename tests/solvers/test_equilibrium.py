@@ -228,3 +228,13 @@ def test_highs_takes_the_degenerate_program_of_shiftable_users(method):
     problem = es.models.pricing(data, load_type="shiftable")
     result = es.solve(problem, method, max_sweeps=3, time_limit=60)
     assert result["sweeps"] == 3
+
+
+@pytest.mark.parametrize("scheme", ["rtp", "f_rtp_s"])
+def test_a_budget_holds_at_the_posted_price(scheme):
+    budget = es.constraint(lambda m: m["household_bill"] <= 6, "budget")
+    assert es.solve(FLEXIBLE.assign(scheme=scheme))["household_bill"].max() > 7
+    result = es.solve(FLEXIBLE.assign(scheme=scheme) + es.at_level("users", budget))
+    assert result.status == "optimal", result.notes
+    assert result["household_bill"].max() == pytest.approx(6)
+    assert result["fair_bill"].notnull().all()
