@@ -1,6 +1,7 @@
 """Turn what a policy did into a result, costed by the model's own formulation."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -66,7 +67,7 @@ def without_state(outputs: xr.Dataset) -> xr.Dataset:
 def _less(result: Result, paid: Floats) -> Result:
     """Earlier slots were billed for the peak so far."""
     total, outputs = float(paid.sum()), result.outputs
-    amounts = {"bill": total, "objective": total, "household_bill": paid}
+    amounts: dict[str, Any] = {"bill": total, "objective": total, "household_bill": paid}
     less = {n: outputs[n].copy(data=outputs[n] - amounts[n]) for n in amounts if n in outputs}
     costs = {**result.costs, "demand_charge": result.costs["demand_charge"] - total}
     return result.but(outputs=outputs.assign(less), objective=result.objective - total, costs=costs)

@@ -112,7 +112,7 @@ def _needs_solver(problem: Any) -> str | None:
         return None
     if problem.changes:
         return f"its plans know only the model's own parts, and {listing(problem.changes)}"
-    buy_price, sell_price = (problem.inputs[name] for name in ("buy_price", "sell_price"))
+    buy_price, sell_price = map(problem.timeline.ahead, ("buy_price", "sell_price"))
     if problem.inputs["demand_charge"].values.any() and (
         (sell_price < 0).any() or (sell_price > buy_price).any()
     ):

@@ -61,8 +61,8 @@ class Planner:
                 except SolveError as error:
                     raise StuckError(served, error) from None
                 stopped_early |= plan.status != "optimal"
-                for name, values in self._carry_out(plan, is_first=not served):
-                    pieces.setdefault(name, []).append(values)
+                for name, piece in self._carry_out(plan, is_first=not served):
+                    pieces.setdefault(name, []).append(piece)
                 show(served + 1)
         assert plan is not None
         values = {

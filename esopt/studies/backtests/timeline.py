@@ -142,7 +142,7 @@ class Unveiling:
     def __init__(self, before: Floats, actual: Floats, kept: int) -> None:
         self._actual, self._before, self._kept = actual, before.shape[-1], kept
         self._shown = np.concatenate([before, np.full(actual.shape, np.nan)], axis=-1)
-        self._view = _frozen(self._shown.view())
+        self._view: Floats = _frozen(self._shown.view())
 
     def through(self, offset: int) -> Floats:
         """Show one more slot, and return the last ones up to it."""
