@@ -16,7 +16,7 @@ from esopt.solvers.scaling import scale
 BACK_ENDS = ("highs", "cvxpy", "pyomo")
 _LARGEST_ACTIVE_SET = 1000
 """HiGHS is slow on a QP with more columns than this."""
-_REGULARISATIONS = (1e-11, 0.0, 1e-7, 1e-11)
+_REGULARISATIONS = (1e-11, 0.0, 1e-7)
 _Settings = tuple[tuple[str, float], ...]
 
 
@@ -35,6 +35,7 @@ class Route:
         """The back end; with `auto`, the one that took the hardest program so far."""
         self.program_kind = ""
         self._automatic = method == "auto"
+        self._regularisations = list(_REGULARISATIONS)
         self._backends: dict[tuple[str, bool, _Settings], Backend] = {}
 
     @property
@@ -75,12 +76,13 @@ class Route:
     def _active_set(self, name: str, program: Program, limits: Limits) -> Solution:
         """HiGHS can cycle on a QP for ever, but seldom under two regularisations."""
         iterations = 1 << sum(program.matrix.shape).bit_length()
-        for attempt, value in enumerate(_REGULARISATIONS):
+        for attempt, value in enumerate([*self._regularisations, self._regularisations[0]]):
             most = min(iterations * 2 * 4**attempt, 2**30)
             settings = ("qp_regularization_value", value), ("qp_iteration_limit", most)
             found = checked(self._backend(name, settings=settings), program, limits)
             if found.status in ("optimal", "infeasible") or not limits.seconds_left:
                 break
+        self._regularisations.sort(key=lambda other: other != value)  # the next may be alike
         return found
 
     def _quadratic(self, program: Program, limits: Limits) -> Solution:
