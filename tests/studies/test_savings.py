@@ -132,7 +132,9 @@ def test_the_four_bills_are_those_of_separate_and_pooled_solves(inputs):
     assert dict(study.bills) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(("count", "inputs"), [(13, {}), (6, {"demand_charge": 0.5})])
+@pytest.mark.parametrize(
+    ("count", "inputs"), [(13, {"sell_price": -0.02}), (6, {"demand_charge": 0.5})]
+)
 def test_the_search_finds_what_enumeration_finds(count, inputs):
     problem = homes(count, **inputs)
     every = es.study(problem, most_groups=2**count)
@@ -148,12 +150,12 @@ def test_the_search_finds_what_enumeration_finds(count, inputs):
 
 
 def test_many_homes_are_searched_without_a_claim_of_proof():
-    study = es.study(homes(30, sell_price=-0.02), rule="pro_rata", most_groups=200)
+    study = es.study(homes(30), rule="pro_rata", most_groups=200)
     verdict = study.stability["pro_rata"]
     assert not verdict.stable and not verdict.proved and "others may gain more" in verdict.tried
     group = list(verdict.blocking_group)
     data = es.synthetic_homes(30, 2).sel(household=group)
-    alone = es.models.community(data, sell_price=-0.02, capacity=3 * len(group), **LOSSES)
+    alone = es.models.community(data, sell_price=0.05, capacity=3 * len(group), **LOSSES)
     paid = study.household_bill.sel(household=group).sum()
     assert verdict.gain == pytest.approx(float(paid) - es.solve(alone)["bill"])
 
@@ -196,6 +198,17 @@ def test_a_battery_that_saves_nothing_never_pays_back():
 def test_a_size_with_no_end_is_not_called_best():
     study = es.study(two_homes(buy_price=[0.1, 0.5], sell_price=[0.1, 0.5]), purchase_cost=1)
     assert study.sizing.best is None and any("No best size" in note for note in study.notes)
+
+
+def test_the_best_size_is_found_where_wasting_energy_would_pay():
+    """The one kWh that the load takes earns 2 and saves 0.1. Delivering it needs 2 kWh."""
+    prices = {"buy_price": [-1, -1, -1, 0.1], "sell_price": -2, "export_limit": 0}
+    problem = es.models.community(
+        load=[0, 0, 0, 1], **prices, charge_efficiency=0.5, initial_energy="cyclic"
+    )
+    sizing = es.study(problem, purchase_cost=1, lifetime=1, discount_rate=0).sizing
+    assert sizing.best.yearly_saving == pytest.approx(2.1 * 2190)
+    assert sizing.best.capacity == pytest.approx(2)
 
 
 def test_a_short_horizon_counts_the_demand_charge_twelve_times():

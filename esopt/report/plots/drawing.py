@@ -25,7 +25,7 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY = (
 GREY, INK = "#9aa3ab", "#222b33"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PINK, SKY, INK, GREY)
 MOST_BARS = 40
-_LONGEST_LABEL = 32
+_LONGEST_LABEL, _LEGEND_LETTERS = 32, 95
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -49,16 +49,17 @@ def style(axes: Axes, along: str = "y") -> None:
     axes.set_axisbelow(True)
 
 
-def legend(axes: Axes, columns: int = 4) -> None:
+def legend(axes: Axes, columns: int = 6) -> None:
     """Above the axes, where it hides nothing."""
     drawn = [item for item in (*axes.patches, *axes.lines) if item.get_gid() == "entry"]
     entries: list[Any] = [*drawn, *axes.containers]
+    labels = [str(entry.get_label()) for entry in entries]
     axes.legend(
         entries,
-        [str(entry.get_label()) for entry in entries],
+        labels,
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=columns,
+        ncols=min(columns, max(_LEGEND_LETTERS // max(map(len, labels)), 1)),
         frameon=False,
         borderaxespad=0,
         columnspacing=1.2,

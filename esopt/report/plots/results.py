@@ -24,7 +24,8 @@ _FLOW_DETAILS = "grid_charge|pv_charge|pv_export|discharge_to_.*|grid_to_load|(d
 _LEFT_OUT = {
     "cluster": "cell_.*|(dis)?charging|ess_.*",
     "pricing": "consumption|storage_flow|stored_cost|.*_unfairness|user_energy|utility",
-    "home_share": "(pooled|standalone)_(?!(grid_import|grid_export|energy|average_cost)$).*",
+    "home_share": "(pooled|standalone)_(?!(grid_import|grid_export|energy|average_cost)$).*"
+    "|household_(discharge|grid|pv)",
     **dict.fromkeys(("home", "home_slot", "lookahead"), f"{_FLOW_DETAILS}|frame_usage"),
     **dict.fromkeys(
         ("sharing", "sharing_slot", "sharing_offline"),
@@ -67,7 +68,7 @@ def _chosen(result: Result, names: Iterable[str] | None) -> list[xr.DataArray]:
         return [drawable[name] for name in names]
     left_out = re.compile(_LEFT_OUT.get(result.model, ""))
     arrays = [item for name, item in drawable.items() if item.ndim and not left_out.fullmatch(name)]
-    arrays = [output for output in arrays if output.any()] or arrays
+    arrays = [output for output in arrays if (abs(output * 1.0) > 1e-12).any()] or arrays
     objective = xr.DataArray(result.objective, name="objective", attrs={"units": "money"})
     return arrays or list(drawable.values()) or [objective]
 

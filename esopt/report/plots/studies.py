@@ -94,7 +94,7 @@ def draw_week(figure: FigureBase, study: Study, narrow: bool = False) -> None:
     drawing.label_time(price, time)
     if (clock := time.wall_clock) is not None and len(time) * time.step_hours > 48:
         days = np.flatnonzero(clock == clock.normalize())
-        price.set_xticks(edges[days], clock[days].strftime("%a" if narrow else "%a %d %b"))
+        price.set_xticks(edges[days], clock[days].strftime("%a" if narrow else "%a\n%d %b"))
 
 
 def draw_homes(figure: FigureBase, study: Study, narrow: bool = False) -> None:

@@ -130,4 +130,4 @@ def _notes(
             'that energy. initial_energy="cyclic" avoids this.'
         )
     if result.status != "optimal" or groups.stopped_early or plain.stopped_early:
-        yield "The solver stopped early on some bills, which may be too high. Raise time_limit."
+        yield "Some bills are not proved to be the least, as when a solver reaches its time_limit."

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -79,9 +79,8 @@ class Appraisal:
         studied = best if best and best.capacity == capacity else self.size(capacity, sure=True)
         assert studied is not None
         known = {size.capacity: size for size in (best, studied) if size}
-        inputs = self.problem.inputs
-        daily_load = inputs.array("load", "household", "time").sum(axis=0).mean() * 24
-        step = _round_step((2 * max(known) or daily_load or 1.0) / _STEPS)
+        load = self.problem.inputs.array("load", "household", "time").sum(axis=0)
+        step = _round_step((2 * max(known) or 24 * load.mean() or 1.0) / _STEPS)
         for size in (step * np.arange(_STEPS + 1)).tolist():
             if size not in known and (found := self.size(size)):
                 known[size] = found
@@ -119,13 +118,14 @@ class Appraisal:
         assert self.purchase_cost is not None
         yearly = self.purchase_cost / self.settings.annuity
         problem = self.problem.assign(capacity="optimise", capacity_cost=yearly)
+        options: dict[str, Any] = {"time_limit": _TIME_LIMIT, **self.settings.options}
         try:
-            result = solve(problem, **{"time_limit": _TIME_LIMIT, **self.settings.options})
-        except (SolveError, InputError) as error:
+            result = solve(problem, **options)
+        except SolveError as error:
             self.notes.append(f"No best size was found: {error}")
             return None
         if result.status != "optimal":
-            self.notes.append("The solver stopped early, so a better size than the best may exist.")
+            self.notes += ["The best size found is not proved to be the best.", *result.notes]
         return found_capacity(problem, result["capacity"])
 
     def _with_yearly_demand_charge(self, problem: Problem) -> Problem:

@@ -65,8 +65,9 @@ def _is_linear(problem: Problem) -> bool:
     """Whether the two "never" rules are sure to cost nothing, in any group."""
     inputs = problem.inputs
     buy, sell = inputs["buy_price"].values, inputs["sell_price"].values
-    can_spill = inputs.scalar("allow_curtailment") or np.isinf(inputs["export_limit"].values).all()
-    ordered = (buy >= sell).all() and (sell >= 0).all() and inputs.scalar("terminal_price") >= 0
+    can_sell = (sell >= 0).all() and np.isinf(inputs["export_limit"].values).all()
+    can_spill = inputs.scalar("allow_curtailment") or can_sell
+    ordered = (buy >= np.maximum(sell, 0)).all() and inputs.scalar("terminal_price") >= 0
     return bool(ordered and can_spill and not problem.changes)
 
 
