@@ -43,9 +43,9 @@ def main(arguments: list[str]) -> None:
     given.out.mkdir(parents=True, exist_ok=True)
     chosen = [item for item in scenarios.scenarios() if item.model in (given.models or MODELS)]
     parts = []
-    for part in scenarios.run(chosen, given.full):
-        print(part, end="\n\n", flush=True)
-        parts.append(part)
+    for scenario in chosen:
+        parts.append(scenarios.run(scenario, given.full))
+        print(parts[-1], end="\n\n", flush=True)
     found = Benchmark(tuple(row for part in parts for row in part), parts[0].machine)
     found.to_json(given.out / "results.json")
     if any(row.wrong for row in found):

@@ -1,7 +1,6 @@
 """Every model over sizes a factor of 10 apart, and the peers beside `community`."""
 
-from collections.abc import Iterator
-from functools import partial
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import esopt as es
@@ -19,6 +18,11 @@ class Scenario(NamedTuple):
     sizes: tuple[int, ...] = (24, 240, 2400)
     held: int | None = None
     inputs: tuple[tuple[str, Any], ...] = ()
+    solver: str = "highs"  # the back end of a quick run
+
+    @property
+    def title(self) -> str:
+        return ", ".join([self.model, *(f"{name}={value}" for name, value in self.inputs)])
 
     def problem(self, size: int) -> es.Problem:
         shape = (self.held, size) if self.along == "slots" else (size, self.held)
@@ -27,42 +31,44 @@ class Scenario(NamedTuple):
 
 _OWN = (
     Scenario("community", sizes=(88, 876, 8760)),
-    Scenario("farm", "households", (2, 20, 200), 96),
+    Scenario("farm", "households", (2, 20, 200), 96, solver="cvxpy"),
     Scenario("cluster", "households", (2, 20, 200), 24),
-    Scenario("pricing", "households", (5, 50, 500), 24),
+    Scenario("pricing", "households", (5, 50, 500), 24, solver="cvxpy"),
     Scenario("sharing_slot", "households", (10, 100, 1000), 1),
-    Scenario("home_share", held=4),
+    Scenario("sharing_offline", solver="cvxpy"),
+    Scenario("home_share", sizes=(3, 30, 300), held=4),
     Scenario("lookahead", sizes=(6, 60, 600)),
+    Scenario("lookahead", inputs=(("frame_slots", 1),)),
 )
+_QUICK = {"cold": False, "repeat": 3, "time_limit": 5.0, "solver_slots": 12}
 
 
 def scenarios() -> list[Scenario]:
-    """One for each model. A model with none of its own grows in slots."""
-    own = {scenario.model: scenario for scenario in _OWN}
-    return [own.get(name, Scenario(name)) for name in MODELS]
+    """A model with none of its own grows in slots."""
+    return [
+        scenario
+        for name in MODELS
+        for scenario in [own for own in _OWN if own.model == name] or [Scenario(name)]
+    ]
 
 
-def run(chosen: list[Scenario], full: bool) -> Iterator[Benchmark]:
-    """A wrong answer is kept in its row, so that the rest still runs."""
-    for scenario in chosen:
-        methods: dict[str, Any] | None = None
-        sizes, options = scenario.sizes, {"time_limit": 30.0}
-        if not full:
-            sizes, options = sizes[:2], {"time_limit": 3.0, "repeat": 3, "solver_slots": 12}
-        timed = partial(es.benchmark, scenario.problem, along=scenario.along, cold=full, **options)
-        if scenario.model == "community":
-            methods = {name: {} for name in methods_of(MODELS["community"].model)} | PEERS
-        elif not full:
-            methods = _fast_and_a_solver(scenario.problem(sizes[0]))
-        try:
-            yield timed(sizes, methods, progress=full)
-        except WrongAnswerError as error:
-            yield error.benchmark
+def run(scenario: Scenario, full: bool) -> Benchmark:
+    """A wrong answer is kept in its row, so that the other scenarios still run."""
+    sizes = scenario.sizes if full else scenario.sizes[:2]
+    settings = {"progress": True} if full else _QUICK
+    try:
+        found = es.benchmark(
+            scenario.problem, sizes, _methods(scenario, full), along=scenario.along, **settings
+        )
+    except WrongAnswerError as error:
+        found = error.benchmark
+    return replace(found, rows=tuple(replace(row, model=scenario.title) for row in found))
 
 
-def _fast_and_a_solver(problem: es.Problem) -> dict[str, Any]:
-    names = ["fast"] if "fast" in methods_of(problem.model) else []
-    return {name: {} for name in [*names, "cvxpy" if problem.model.name in _CONIC else "highs"]}
-
-
-_CONIC = ("farm", "pricing")
+def _methods(scenario: Scenario, full: bool) -> dict[str, Any] | None:
+    problem = scenario.problem(scenario.sizes[0])
+    known = methods_of(problem.model)
+    if scenario.model == "community":
+        return {name: {} for name in known} | PEERS
+    fast = ["fast"] * ("fast" in known and not known["fast"].refusal(problem))
+    return None if full else {name: {} for name in [*fast, scenario.solver]}

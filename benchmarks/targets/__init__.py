@@ -1,6 +1,7 @@
 """Each module has `targets()`, which yields the `Target`s that it measures."""
 
 import importlib
+import os
 import pkgutil
 import sys
 import time
@@ -24,14 +25,13 @@ def measure(names: Iterable[str]) -> list[Target]:
     found = []
     for name in names:
         start = time.perf_counter()
-        found += apart(_measure, name)
+        for target in apart(_measure, name):
+            print(markdown_row(target.cells), flush=True)
+            found.append(target)
         print(f"{name} took {time.perf_counter() - start:.0f} s", file=sys.stderr)
     return found
 
 
 def _measure(name: str) -> list[Target]:
-    found = []
-    for target in importlib.import_module(f"{__name__}.{name}").targets():
-        print(markdown_row(target.cells), flush=True)
-        found.append(target)
-    return found
+    os.dup2(2, 1)  # a solver's banner must not break up the table
+    return list(importlib.import_module(f"{__name__}.{name}").targets())

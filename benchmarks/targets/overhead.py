@@ -1,6 +1,5 @@
 """What a solver route adds to the time that the solver itself reports."""
 
-import statistics
 from collections.abc import Iterator
 from unittest.mock import patch
 
@@ -35,8 +34,7 @@ def around_clarabel(problem: es.Problem) -> tuple[float, float]:
         return seconds(lambda: es.solve(problem, "cvxpy"), 1, warm=False), sum(inside)
 
 
-def within_a_tenth(work: str, runs: list[tuple[float, float]]) -> Target:
-    whole, own = statistics.median_low(runs)
+def within_a_tenth(work: str, whole: float, own: float) -> Target:
     detail = f"{brief(whole)} against {brief(own)}"
     return Target(f"{work} against the solver's own time", whole / own, 1.1, detail, at_most=True)
 
@@ -45,7 +43,6 @@ def targets() -> Iterator[Target]:
     for method in ("highs", "cvxpy"):
         es.solve(es.models.community(es.models.generate("community")), method)
     year = es.models.community(es.models.generate("community", 10, 35040))
-    runs = [around_highs(year) for _ in range(3)]
-    yield within_a_tenth("`community`, 35,040 slots: `highs`", runs)
+    yield within_a_tenth("`community`, 35,040 slots: `highs`", *around_highs(year))
     farm = es.models.farm(es.models.generate("farm", 200, 96))
-    yield within_a_tenth("`farm`, 200 x 96: `cvxpy`", [around_clarabel(farm) for _ in range(3)])
+    yield within_a_tenth("`farm`, 200 x 96: `cvxpy`", *around_clarabel(farm))

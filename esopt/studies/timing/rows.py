@@ -70,7 +70,7 @@ class Row:
         part = f"timed on the first {self.timed_slots} of {self.slots} slots"
         said = [part] * (self.is_partial and self.seconds is not None)
         said += [self.reason] * bool(self.reason and self.status != "skipped")
-        return [f"{self.title}: {'WRONG: ' * self.wrong}{'; '.join(said)}"] * bool(said)
+        return [f"{self.title}: {'FAILED: ' * self.wrong}{'; '.join(said)}"] * bool(said)
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
@@ -122,7 +122,7 @@ class Benchmark:
             row.to_json()
             | {
                 "method": row.method + "*" * row.is_partial,
-                "status": "WRONG" if row.wrong else row.status,
+                "status": "WRONG" if row.wrong and row.objective is not None else row.status,
                 "cold": row.cold_seconds,
                 "MB": row.peak_bytes and row.peak_bytes / 1e6,
             }

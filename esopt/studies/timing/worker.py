@@ -19,6 +19,7 @@ from esopt.studies.timing.cells import CHECKING, DONE, SOLVING, Cell, Facts, mea
 PATIENCE = 120.0
 """The least seconds allowed for starting, or for an audit. Neither counts as solving."""
 _PULSE = 0.25
+_KILLED = -9
 _COMMAND = f"from {__name__} import serve; serve()"
 
 
@@ -61,8 +62,11 @@ class Worker:
             except queue.Empty:
                 message = {}
             if message is None:
+                with suppress(subprocess.TimeoutExpired):  # let it end with its own code
+                    process.wait(5)
                 self.stop()
-                reason = f"its process died with code {process.returncode}, perhaps for memory"
+                reason = f"its process ended with code {process.returncode}"
+                reason += ", perhaps for lack of memory" * (process.returncode == _KILLED)
                 return facts | {"status": "crashed", "reason": reason, "wrong": True}
             if not message.pop("compiling", False):
                 left[stage] -= time.monotonic() - start
