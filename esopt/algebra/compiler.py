@@ -128,6 +128,8 @@ class _Draft:
 
     def _refuse_non_convex(self, what: str, terms: Terms, sense: str) -> None:
         assert self.powers is not None
+        if terms.columns.min(initial=0) == 0:
+            return
         curved = terms.only((terms.columns < 0) & (terms.coefficients != 0))
         bend = np.sign(self.powers.exponent[-1 - curved.columns] - 1) * np.sign(curved.coefficients)
         if (bend != {"<=": 1, ">=": -1, "==": 0}[sense]).any():
@@ -146,9 +148,9 @@ class _Draft:
         used = np.flatnonzero(weights)
         base, offset, weight = powers.base.taken(used, count), powers.offset[used], weights[used]
         single, columns, slope = base.single(len(used))
-        long = np.flatnonzero(~single)
-        columns[long] = self._define(base.taken(long, len(used)), offset[long], -np.inf)
-        slope[long], offset[long] = 1, 0
+        if len(long := np.flatnonzero(~single)):
+            columns[long] = self._define(base.taken(long, len(used)), offset[long], -np.inf)
+            slope[long], offset[long] = 1, 0
         cells = np.zeros(len(used), np.intp)
         linear = costs.only(~square).plus(Terms(cells, columns, 2 * weight * slope * offset))
         return linear, Terms(cells, columns, weight * slope**2), float(weight @ offset**2)
@@ -157,6 +159,8 @@ class _Draft:
         self, powers: Powers, terms: Terms, costs: Terms
     ) -> tuple[Terms, Terms, Cones | None]:
         """Give every other power in use a column, bounded by a cone."""
+        if terms.columns.min(initial=0) == 0 == costs.columns.min(initial=0):
+            return terms, costs, None
         terms, costs = (side.only(side.coefficients != 0) for side in (terms, costs))
         referred = np.concatenate([terms.columns, costs.columns])
         used = np.unique(-1 - referred[referred < 0])

@@ -54,7 +54,7 @@ class Expression(Linear):
         axes = tuple([axis for number, axis in enumerate(self.axes) if number not in summed])
         constant, terms = np.asarray(self.constant.sum(summed)), self.terms
         if not axes:
-            terms = terms._replace(cells=np.zeros_like(terms.cells))
+            terms = Terms(np.zeros(len(terms.cells), np.intp), terms.columns, terms.coefficients)
         elif not self.is_constant and constant.size < self.size:
             kept = [1 if number in summed else size for number, size in enumerate(self.shape)]
             targets = np.empty(self.shape, np.intp)
@@ -169,7 +169,7 @@ class Expression(Linear):
 
     def _along(self, dims: Iterable[str], operation: str, additive: bool = False) -> "Expression":
         """Note an operation over time, which one step of a rollout cannot do alone."""
-        if self.space is None or "time" not in dims:
+        if self.space is None or "time" not in dims or not any(self.space.open_ends):
             return self
         space = self.space.across(f"{operation} over time", additive)
         return Expression(self.axes, self.constant, self.terms, space, self.name)
@@ -185,7 +185,8 @@ class Expression(Linear):
             over = self.space.over if self.space else None
             apart = [axis.weighed or axis.name == over for axis in self.axes]
             return tuple([number for number, kept in enumerate(apart) if not kept])
-        return tuple([self._number(dim) for dim in ([dims] if isinstance(dims, str) else dims)])
+        own, names = self.dims, [dims] if isinstance(dims, str) else dims
+        return tuple([own.index(dim) if dim in own else self._number(dim) for dim in names])
 
     def _select(self, method: str, indexers: Mapping[str, Any]) -> "Expression":
         self._numbers(indexers)

@@ -14,6 +14,7 @@ from esopt.data.axes import Axis, Floats, Integers, at, dims_text, labelled, sha
 from esopt.errors import InputError
 
 _FEW = 2000
+_NUMBER = (int, float)
 
 
 class Linear:
@@ -43,7 +44,7 @@ class Linear:
         """Any number, array or expression as an expression."""
         if isinstance(value, cls):
             return value
-        if isinstance(value, int | float) and value == value:
+        if isinstance(value, _NUMBER) and value == value:
             return cls((), np.array(float(value)))
         axes, values, name = operand(value, beside)
         return cls(axes, values, name=name)
@@ -130,7 +131,7 @@ class Linear:
 
     def __add__(self, value: Any) -> Self:
         value = _plain(value)
-        if isinstance(value, int | float) and value == value:
+        if isinstance(value, _NUMBER) and value == value:
             return type(self)(self.axes, np.asarray(self.constant + value), self.terms, self.space)
         left, right = self.aligned(value)
         with np.errstate(invalid="ignore"):  # inf - inf is refused where the result is used
@@ -143,13 +144,14 @@ class Linear:
         return self.__add__(value)
 
     def __neg__(self) -> Self:
-        return self * -1.0
+        terms = self.terms.times(-1.0) if self.space else NO_TERMS
+        return type(self)(self.axes, np.asarray(-self.constant), terms, self.space)
 
     def __pos__(self) -> Self:
         return self
 
     def __sub__(self, value: Any) -> Self:
-        if isinstance(value, int | float):
+        if isinstance(value, _NUMBER):
             return self + -value
         other = self.of(value, self.axes)
         negated = -other
@@ -161,7 +163,7 @@ class Linear:
 
     def __mul__(self, value: Any) -> Self:
         value = _plain(value)
-        if isinstance(value, int | float) and 0 < abs(value) < np.inf:
+        if isinstance(value, _NUMBER) and 0 < abs(value) < np.inf:
             terms = self.terms.times(float(value)) if self.space else NO_TERMS
             return type(self)(self.axes, np.asarray(self.constant * value), terms, self.space)
         left, right = self.aligned(value)

@@ -1,6 +1,5 @@
 """The columns that expressions refer to: blocks of variables, and powers of them."""
 
-import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -82,8 +81,8 @@ class Space:
         """The space of an expression after an operation along time."""
         if not any(self.open_ends) or (self.span and (additive or not self.span.additive)):
             return self
-        marked = copy.copy(self)
-        marked.span, marked._origin = Span(operation, additive), self.origin
+        marked = Space.__new__(Space)
+        vars(marked).update(vars(self), span=Span(operation, additive), _origin=self.origin)
         return marked
 
     def add(self, block: Block) -> Integers:
@@ -100,6 +99,8 @@ class Space:
     def powers(self) -> Powers | None:
         if not self._powers:
             return None
+        if len(self._powers) == 1:
+            return self._powers[0]
         bases, offsets, exponents = zip(*self._powers, strict=True)
         return Powers(joined(list(bases)), np.concatenate(offsets), np.concatenate(exponents))
 

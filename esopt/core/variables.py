@@ -90,8 +90,8 @@ class Variables:
         variables', so that an answer that lacks them can still be audited.
         """
         axes = self.axes_for(dims, shared or name in self._shared)
-        sides = [Expression.of(side, axes) for side in (lower, upper)]
-        low, high = (self._fixed(name, *pair, axes) for pair in zip(sides, (-1, 1), strict=True))
+        sides = Expression.of(lower, axes), Expression.of(upper, axes)
+        low, high = self._fixed(name, sides[0], -1, axes), self._fixed(name, sides[1], 1, axes)
         limits = (sides[0].name, sides[1].name)
         variable = self._add_block(name, axes, low, high, integer, unit, limits)
         self._bound_by_rows(name, variable, *sides)

@@ -49,6 +49,10 @@ class Axis:
         return cls(name, index)
 
     def __len__(self) -> int:
+        return self.size
+
+    @cached_property
+    def size(self) -> int:
         return len(self.index)
 
     @cached_property
@@ -200,7 +204,7 @@ def labelled(values: Any, axes: Sequence[Axis], name: str | None = None) -> xr.D
 
 
 def shape_of(axes: Iterable[Axis]) -> tuple[int, ...]:
-    return tuple([len(axis.index) for axis in axes])
+    return tuple([axis.size for axis in axes])
 
 
 def place(axes: Sequence[Axis], cell: int) -> str:
