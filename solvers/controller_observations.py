@@ -42,26 +42,28 @@ class Observer:
             for name in self._required
             if name not in values
         ]
-        known = [*self.series, *self.settings]
-        faults += [unknown("input", name, self.series) for name in values if name not in known]
+        faults += [
+            f"{name} is a setting of the problem. Leave it out of the observation."
+            if name in self.settings
+            else unknown("input", name, self.series)
+            for name in values
+            if name not in self.series
+        ]
         if faults:
             raise InputError(*faults)
         arrays = {name: self._array(name, value) for name, value in values.items()}
         time = self._time(arrays, stamps, before)
-        observed = {
-            name: self._over(time, name, arrays[name]) for name in arrays if name in self.series
-        }
+        observed = {name: self._over(time, name, arrays[name]) for name in arrays}
         axes = {**self._problem.inputs.axes, "time": time}
         given = Given({**self.settings, **self._constant, **observed})
         inputs = validate(self._declared, given, axes=axes)
-        faults = [*self._changed_settings(arrays), *self._problem.model.faults(inputs)]
-        if faults:
+        if faults := list(self._problem.model.faults(inputs)):
             raise InputError(*faults)
         return inputs
 
     def _unpacked(self, observation: Any) -> tuple[dict[str, Any], Axis | None]:
         if isinstance(observation, xr.Dataset):
-            known = [name for name in (*self.series, *self.settings) if name in observation]
+            known = [name for name in self.series if name in observation]
             zoned = self._problem.inputs.axes["time"].zoned is not None
             return {name: observation[name] for name in known}, _stamps_of(observation, zoned)
         if not isinstance(observation, Mapping | pd.Series):
@@ -80,8 +82,7 @@ class Observer:
     def _array(self, name: str, value: Any) -> Array:
         """A flat list is one value for each member; where there is one member, for each slot."""
         axes = self._problem.inputs.axes
-        dims = self.series[name] if name in self.series else self.settings[name].variable.dims
-        members = [str(dim) for dim in dims if dim != "time" and len(axes[str(dim)]) > 1]
+        members = [dim for dim in self.series[name] if dim != "time" and len(axes[dim]) > 1]
         return as_array(name, value, members or ["time"])
 
     def _time(self, arrays: Mapping[str, Array], stamps: Axis | None, before: Saved) -> Axis:
@@ -113,16 +114,6 @@ class Observer:
         if name not in [item.name for item in self._declared]:
             variable = _like(self._problem.inputs[name], name, variable)
         return Array(variable, axes)
-
-    def _changed_settings(self, arrays: Mapping[str, Array]) -> list[str]:
-        """A whole dataset may be observed, as long as it repeats the problem's settings."""
-        repeated = {name: array for name, array in arrays.items() if name in self.settings}
-        found = validate((), Given(repeated), axes=self._problem.inputs.axes)
-        return [
-            f"{name} is a setting of the problem, and the observation changes it. Leave it out."
-            for name in repeated
-            if np.any(found[name] != self.settings[name].variable)
-        ]
 
 
 def level_in(name: str, value: Any, axes: tuple[Axis, ...]) -> Any:

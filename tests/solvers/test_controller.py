@@ -57,7 +57,7 @@ def test_a_run_that_is_stepped_saved_and_resumed_equals_an_unbroken_one(
 
 
 def test_several_slots_at_once_and_households_in_another_order():
-    problem = es.models.sharing(zoned())
+    problem = es.models.sharing(zoned(), capacity=20)
     controller, whole = es.Controller(problem), es.solve(problem)
     controller.step(zoned().isel(time=slice(3)))
     decision = controller.step(zoned().isel(time=slice(3, None), household=[1, 0]))
