@@ -161,7 +161,8 @@ def test_a_lossy_battery_can_stand_in():
 def test_own_quadratic_costs_equal_the_built_in_ones(derivative):
     tasks = {"duration": 3, "delay_limit": 6, "mean_delay_limit": 2, "delay_weight": 0.005}
     built_in = home(thesis(), delay_queue_weight=0.01, import_limit=np.inf, **tasks)
-    own = built_in.assign(usage_cost_coefficient=0.05, delay_cost_coefficient=0) + [
+    own = built_in.assign(usage_cost_coefficient=0.05, delay_cost_coefficient=0)
+    own += [
         es.usage_cost(lambda x: 0.15 * x**2, (lambda x: 0.3 * x) if derivative else None),
         es.delay_cost(lambda d: d**2 / 4, (lambda d: d / 2) if derivative else None),
     ]
