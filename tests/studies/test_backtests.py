@@ -204,6 +204,15 @@ def test_a_policy_that_runs_into_a_limit_is_reported_with_the_slot():
     assert found["foresight"].bill == pytest.approx(2.0) and found.bill_without_battery is None
 
 
+@pytest.mark.parametrize("method", ["auto", "highs"])
+def test_a_reserve_serves_load_that_was_not_expected(method):
+    problem = es.models.community(**LOOK, import_limit=3)
+    policies = {reserve: es.RecedingHorizon(reserve=reserve) for reserve in (0, 2)}
+    found = es.backtest(problem, policies, method=method)
+    assert found["0"].status == "infeasible"
+    assert found["2"].result["energy"].values == pytest.approx([0, 2, 2, 1, 0])
+
+
 def test_forecasts():
     past = np.arange(6.0)[None]
     assert yesterday(past, 5, 4).tolist() == [[2, 3, 4, 5, 2]]

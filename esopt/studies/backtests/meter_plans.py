@@ -44,12 +44,11 @@ class MeterPlans:
         series = {name: labelled(own, axes) for name, own in inputs.items() if np.ndim(own)}
         numbers = {name: own for name, own in inputs.items() if name not in series}
         numbers |= {
-            **self._settings,
             "demand_charge": self._meter.demand_charge,
             "peak_so_far": peak,
         }
         try:
-            result = solve(community(xr.Dataset(series), **numbers), "highs")
+            result = solve(community(xr.Dataset(series), **self._settings | numbers), "highs")
         except SolveError as error:
             if error.status != "infeasible":
                 raise

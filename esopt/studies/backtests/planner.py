@@ -42,7 +42,7 @@ class Planner:
         self._timeline: Timeline = (timeline := problem.timeline)
         self._window, self._commit = policy.lengths(timeline.inputs.step_hours, timeline.horizon)
         self._outlook = Outlook(timeline, policy)
-        self._reserve = np.array(list(timeline.reserves(policy.has_foresight)))
+        self._reserve = np.array(list(timeline.reserves(policy)))
         self._levels = {name: np.array(level) for name, level in timeline.state.levels.items()}
         self._levels["memory"] = timeline.memory(1 + self._commit)
         self._days: Integers | None = None

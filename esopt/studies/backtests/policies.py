@@ -32,6 +32,8 @@ class Briefing(NamedTuple):
 
 class Policy(ABC):
     name: str
+    reserve: float = 0.0
+    """The kWh that it holds back, to be used only where a limit demands it."""
 
     @abstractmethod
     def rule(self, briefing: Briefing) -> Rule:

@@ -15,7 +15,7 @@ from esopt.parts.grid import billing_months
 from esopt.studies.backtests.forecasts import FORECASTS, Forecast, predicted
 from esopt.studies.backtests.meter import Moment
 from esopt.studies.backtests.meter_plans import MeterPlans
-from esopt.studies.backtests.policies import Briefing, Policy, Rule
+from esopt.studies.backtests.policies import Briefing, Policy, Rule, is_finite
 
 _DURATION = re.compile(r"(\d+(?:\.\d+)?) *(min|h|d)", re.IGNORECASE)
 _HOURS = {"min": 1 / 60, "h": 1.0, "d": 24.0}
@@ -29,13 +29,14 @@ class RecedingHorizon(Policy):
 
     Both are a number of slots, or a time such as "24h" or "2d". `forecast` is "adaptive",
     "yesterday", "perfect" or a function. `known` names the other series that are known in
-    advance, as the tariff is.
+    advance, as the tariff is. `reserve` kWh are held back for load that would break a limit.
     """
 
     window: int | str = "24h"
     commit: int | str = 1
     forecast: str | Forecast = "adaptive"
     known: Sequence[str] = ()
+    reserve: float = 0.0
     name: str = "receding_horizon"
 
     def __post_init__(self) -> None:
@@ -49,6 +50,8 @@ class RecedingHorizon(Policy):
         known = (self.known,) if isinstance(self.known, str) else self.known
         if not isinstance(known, list | tuple) or {"load", "pv"} & set(map(str, known)):
             faults.append('known lists series other than load and pv. For those, use "perfect".')
+        if not is_finite(self.reserve) or self.reserve < 0:
+            faults.append(f"reserve is {self.reserve!r}. Give at least 0 kWh.")
         if faults:
             raise InputError(*faults)
         object.__setattr__(self, "known", tuple(map(str, known)))
@@ -104,7 +107,7 @@ class _Follower:
         self._predictor, self._per_day = policy.predictor, slots_per_day(meter.step_hours)
         self._tilt = policy.tilt(briefing.buy_price, self._window, meter.step_hours)
         self._months = billing_months(self._time)[0] if meter.demand_charge else None
-        self._plans = MeterPlans(meter)
+        self._plans, self._reserve = MeterPlans(meter), policy.reserve
 
     def __call__(self, now: Moment) -> float:
         memory = now.memory
@@ -127,6 +130,7 @@ class _Follower:
             **tilted(now.buy_price[:slots], now.sell_price[:slots], self._tilt),
             "import_limit": now.import_limit[:slots],
             "export_limit": now.export_limit[:slots],
+            "min_energy": max(now.meter.min_energy, min(self._reserve, now.energy)),
             "initial_energy": now.energy,
             "final_energy": now.reserve.item(slots - 1),
         }

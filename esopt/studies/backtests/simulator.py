@@ -36,7 +36,7 @@ def simulate(timeline: Timeline, policy: Policy) -> Schedule:
         for part in (timeline.remembered, timeline.ahead)
     ]
     runs, stops = [], []
-    for number, reserve in enumerate(timeline.reserves(policy.has_foresight)):
+    for number, reserve in enumerate(timeline.reserves(policy)):
         before, ahead = (np.array([load[number], pv[number]]) for load, pv in series)
         try:
             slots = _slots(timeline, policy, number, before, ahead, reserve, memory[number])

@@ -15,6 +15,7 @@ from esopt.errors import InputError
 from esopt.parts.grid import billing_months
 from esopt.studies.backtests.forecasts import yesterday
 from esopt.studies.backtests.meter import Meter
+from esopt.studies.backtests.policies import Policy
 from esopt.studies.backtests.receding import slots_per_day
 
 DAYS_REMEMBERED = 28
@@ -120,17 +121,18 @@ class Timeline:
             hours = (clock.to_numpy() - clock.to_numpy().astype("M8[D]")) / np.timedelta64(1, "h")
         return list(hours.tolist())
 
-    def reserves(self, has_foresight: bool) -> Iterator[Floats]:
+    def reserves(self, policy: Policy) -> Iterator[Floats]:
         """For each meter, the least level after each slot from which `final_energy` is in reach."""
         for number, meter in enumerate(self.meters):
             limit = self.tariff["import_limit"][number]
-            reserve = np.full(len(limit), meter.min_energy)
+            least = max(meter.min_energy, min(policy.reserve, meter.capacity))
+            reserve = np.full(len(limit), least)
             level = self.each("final_energy")[number] if "final_energy" in self.inputs else 0.0
             for slot in reversed(range(self.horizon - self.first)):
-                if level <= meter.min_energy:
+                if level <= least:
                     break
                 reserve[slot] = level
-                spare = np.inf if has_foresight else _SHARE_OF_IMPORT_LIMIT * limit[slot]
+                spare = np.inf if policy.has_foresight else _SHARE_OF_IMPORT_LIMIT * limit[slot]
                 stored = meter.stored_by(min(meter.charge_limit, spare))
                 level = min((level - stored) / max(meter.retention, 1e-100), meter.capacity)
             yield _frozen(reserve)

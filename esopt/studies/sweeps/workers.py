@@ -11,9 +11,9 @@ from types import ModuleType
 from typing import Any
 from uuid import uuid4
 
-import esopt
 from esopt.errors import InputError
 from esopt.studies.sweeps.points import Job, Point, failed
+from esopt.version import __version__
 
 Task = tuple[int, Mapping[str, Any]]
 Finished = Generator[tuple[int, Point], None, None]
@@ -159,7 +159,7 @@ def _packed(job: Job, tasks: Iterable[Task], modules: Iterable[ModuleType]) -> t
                 registered.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
             # A token of its own keeps a worker from reusing what an earlier sweep read.
-            packed = cloudpickle.dumps((esopt.__version__, job, uuid4()))
+            packed = cloudpickle.dumps((__version__, job, uuid4()))
             return packed, deque((number, cloudpickle.dumps(values)) for number, values in tasks)
         except Exception as error:  # an object may refuse in any way
             raise InputError(
@@ -190,6 +190,6 @@ def _unpacked(packed: bytes) -> Job:
 
     job: Job
     version, job, _ = cloudpickle.loads(packed)
-    if version != esopt.__version__:
-        raise InputError(f"this worker has esopt {esopt.__version__}. Install {version} there.")
+    if version != __version__:
+        raise InputError(f"this worker has esopt {__version__}. Install {version} there.")
     return job
