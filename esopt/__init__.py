@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from esopt.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from esopt import models as models
     from esopt.core.equilibrium import at_level as at_level
@@ -48,8 +50,6 @@ if TYPE_CHECKING:
     from esopt.studies.sweeps import sweep as sweep
     from esopt.studies.timing import benchmark as benchmark
     from esopt.studies.timing import open_benchmark as open_benchmark
-
-__version__ = "0.1.0"
 
 # Names load on first use, so that `import esopt` and `esopt --help` are quick.
 _HOMES = {

@@ -10,10 +10,10 @@ from typing import Annotated, Any
 
 import typer
 
-import esopt
 from esopt.cli.common import answer, answers, remark
 from esopt.data.plain import json_text
 from esopt.errors import Error, InputError
+from esopt.version import __version__
 
 # Each is a function of that name in the module of that name.
 COMMANDS = (
@@ -46,7 +46,7 @@ def _esopt(
     Exit status: 0 solved, 2 bad input, 3 no solution.
     """
     if version or context.invoked_subcommand is None:
-        answer(f"esopt {esopt.__version__}" if version else context.get_help())
+        answer(f"esopt {__version__}" if version else context.get_help())
         raise typer.Exit
 
 

@@ -266,7 +266,7 @@ class Variables:
         refuse_bad_name("variable", name, [*self._named, *self.axes])
         lower, upper = lower.ravel(), upper.ravel()
         if integer:
-            lower, upper = np.ceil(lower - 1e-9), np.floor(upper + 1e-9)
+            lower, upper = np.ceil(lower - 1e-9) + 0.0, np.floor(upper + 1e-9)
         block = Block(name, axes, self.space.size, lower, upper, integer, unit, limits)
         return self._of_columns(self.space.add(block), axes)
 

@@ -141,6 +141,7 @@ def validate(
     for name in [name for name in {**declared, **given.values} if name in given.values]:
         with _collect(found):
             dims = declared[name].dims if name in declared else ("household", "time")
+            dims = dims or declared[name].may_vary
             array = as_array(name, given.values[name], (over, *dims) if over and dims[1:] else dims)
             if name in declared:
                 if "household" not in (*dims, *declared[name].may_vary):

@@ -12,13 +12,13 @@ import jinja2
 import matplotlib
 from markupsafe import Markup
 
-import esopt
 from esopt.data.files import write_atomically
 from esopt.errors import InputError
 from esopt.report import assumptions
 from esopt.report.plots import drawing, studies
 from esopt.studies.savings import Study
 from esopt.studies.savings.answer import ARRANGEMENTS
+from esopt.version import __version__
 
 _WIDTHS = {"wide": 8.0, "narrow": 3.9}
 
@@ -46,7 +46,7 @@ def _contents(study: Study) -> dict[str, Any]:
     height = 1.2 + 0.3 * min(len(rows), drawing.MOST_BARS)
     return {
         "study": study,
-        "version": esopt.__version__,
+        "version": __version__,
         "arrangements": ARRANGEMENTS,
         "rules": assumptions.RULES,
         "homes": rows,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from esopt.data.axes import Integers
 from esopt.errors import MethodError, unknown
 from esopt.solvers.backends.base import SCIP_ADVICE, Backend, Limits, Solution, Status
 from esopt.solvers.backends.highs import highs_settings, primal_tolerance
+from esopt.solvers.backends.interrupts import interruptibly, is_brief
 
 _STATUSES: dict[str, Status] = {
     "optimal": "optimal",
@@ -82,12 +83,14 @@ class CvxpyBackend(Backend):
             settings = _settings(solver, self.options.tolerance, limits) | attempt
             if solver == "HIGHS":
                 settings |= primal_tolerance(self.options.tolerance, program)
+            settings |= self.options.solver_options
+            run = partial(chain.solve_via_data, problem, data, solver_opts=settings)
             try:
-                raw = chain.solve_via_data(
-                    problem, data, solver_opts={**settings, **self.options.solver_options}
-                )
+                raw = run() if is_brief(program) else interruptibly(run)
             except (cp.SolverError, TypeError, ValueError, KeyError) as error:
                 return Solution("solver_error", message=f"{solver} says: {error}")
+            if solver == "SCIP" and raw["scip_status"] == "userinterrupt":  # it catches Ctrl-C
+                raise KeyboardInterrupt
             with self.options.watch("read_back"):
                 solution = _read(program, solver, chain.invert(raw, inverse), pieces, lowered)
             if solution.status not in ("solver_error", "feasible") or not limits.seconds_left:

@@ -1,6 +1,5 @@
 """HiGHS, through highspy's array interface."""
 
-import threading
 import time
 from typing import Any
 
@@ -11,6 +10,7 @@ from esopt.algebra.program import Program
 from esopt.core.options import Options
 from esopt.errors import InputError, MethodError
 from esopt.solvers.backends.base import Backend, Limits, Solution, Status
+from esopt.solvers.backends.interrupts import BRIEF_SIZE, interruptibly, is_brief
 
 _STATUSES: dict[str, Status] = {
     "kOptimal": "optimal",
@@ -20,7 +20,6 @@ _STATUSES: dict[str, Status] = {
     "kTimeLimit": "time_limit",
 }
 _ROW_WISE, _MINIMISE, _TRIANGULAR, _FEASIBLE = 2, 1, 1, 2
-_BRIEF_SIZE = 200
 _ROUNDING = 1e-6
 _JUMP = "mip_heuristic_run_feasibility_jump"
 """This heuristic takes milliseconds, which is most of the time of a small MILP."""
@@ -100,9 +99,7 @@ class HighsBackend(Backend):
             }.items():
                 if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
                     raise InputError(f"HiGHS refuses the option {name}={value!r}. See its manual.")
-        own = primal_tolerance(self.options.tolerance, program) | {
-            _JUMP: program.size > _BRIEF_SIZE
-        }
+        own = primal_tolerance(self.options.tolerance, program) | {_JUMP: program.size > BRIEF_SIZE}
         for name in own.keys() - self.options.solver_options.keys():
             highs.setOptionValue(name, own[name])
         # The clock of a live instance runs on from solve to solve, except in a search.
@@ -118,17 +115,10 @@ class HighsBackend(Backend):
         highs.changeRowsBounds(count, rows, program.row_lower, program.row_upper)
 
     def _run(self, program: Program) -> None:
-        if program.size <= _BRIEF_SIZE:
+        if is_brief(program):
             self._highs.run()
-            return
-        # Python sees Ctrl-C only outside HiGHS, so a long run goes to a thread.
-        worker = threading.Thread(target=self._highs.run)
-        worker.start()
-        try:
-            worker.join()
-        except KeyboardInterrupt:
-            self._highs.setOptionValue("time_limit", 0.0)
-            raise
+        else:
+            interruptibly(self._highs.run, lambda: self._highs.setOptionValue("time_limit", 0.0))
 
     def _read(self, program: Program) -> Solution:
         highs = self._highs

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from importlib.util import find_spec
 from itertools import pairwise
 from typing import Any
@@ -19,6 +20,7 @@ from esopt.core.options import Options
 from esopt.errors import MethodError, unknown
 from esopt.solvers.backends.base import SCIP_ADVICE, Backend, Limits, Solution, Status
 from esopt.solvers.backends.highs import highs_settings, primal_tolerance
+from esopt.solvers.backends.interrupts import interruptibly
 
 _STATUSES: dict[str, Status] = {
     "optimal": "optimal",
@@ -111,7 +113,22 @@ def solver_named(name: str) -> Any:
 
 
 def run_solver(name: str, solver: Any, model: Any, settings: Mapping[str, Any]) -> Any:
-    """Pyomo's results, not loaded. Pyomo redirects the process's output, so one runs at a time."""
+    """Pyomo's results, not loaded."""
+    run = partial(_run_alone, name, solver, model, settings)
+    # Under Pyomo, HiGHS would turn Ctrl-C into an error of its own, and SCIP catches it itself.
+    found = interruptibly(run, partial(_cancel, solver)) if name == "highs" else run()
+    if "interrupt" in str(found.solver.termination_condition).lower():
+        raise KeyboardInterrupt
+    return found
+
+
+def _cancel(solver: Any) -> None:
+    if (highs := getattr(solver, "_solver_model", None)) is not None:
+        highs.cancelSolve()
+
+
+def _run_alone(name: str, solver: Any, model: Any, settings: Mapping[str, Any]) -> Any:
+    """Pyomo redirects the process's output, so one solver runs at a time."""
     with _ONE_AT_A_TIME:
         usual = tee.OVERRIDE_CAPTURE_OUTPUT
         if _family(name) == "scip":  # it holds the interpreter, so would hang on a full pipe

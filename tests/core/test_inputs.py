@@ -79,6 +79,15 @@ def test_bad_input_is_named_with_its_place(changes, words):
         es.models.community(**{"load": FRAME, "buy_price": 1} | changes)
 
 
+def test_a_flat_list_of_limits_runs_over_time_unless_meters_are_separate():
+    problem = es.models.community(load=[1, 3], buy_price=1, capacity=4, import_limit=[3, 1])
+    assert list(es.solve(problem)["grid_import"]) == [3, 1]
+    separate = es.models.community(
+        load=FRAME, buy_price=1, metering="separate", import_limit=[3, 2]
+    )
+    assert separate.data["import_limit"].dims == ("household",)
+
+
 def test_a_tariff_sets_the_prices_that_it_has():
     bands = [{"price": 1, "hours": "00:00-01:00"}, {"price": 2}]
     problem = es.models.community(

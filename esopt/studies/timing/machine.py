@@ -10,7 +10,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import esopt
+from esopt.version import __version__
 
 _PACKAGES = (
     *("numpy", "scipy", "xarray", "pandas", "numba", "highspy", "cvxpy", "clarabel", "pyomo"),
@@ -20,7 +20,7 @@ _PACKAGES = (
 
 def this_machine() -> dict[str, Any]:
     """`load` is the number of processes that were competing for the cores at the start."""
-    versions = {"python": platform.python_version(), "esopt": esopt.__version__}
+    versions = {"python": platform.python_version(), "esopt": __version__}
     for name in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)
