@@ -118,7 +118,8 @@ class HighsBackend(Backend):
         if is_brief(program):
             self._highs.run()
         else:
-            interruptibly(self._highs.run, lambda: self._highs.setOptionValue("time_limit", 0.0))
+            highs = self._highs
+            interruptibly(lambda: highs.run())
 
     def _read(self, program: Program) -> Solution:
         highs = self._highs

@@ -1,9 +1,10 @@
 """Let Ctrl-C through while a solver runs. Python sees it only between its own steps."""
 
+import sys
 import threading
-from collections.abc import Callable
-from concurrent.futures import Future, wait
-from typing import TypeVar
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from typing import Any, TypeVar
 
 from esopt.algebra.program import Program
 
@@ -17,8 +18,8 @@ def is_brief(program: Program) -> bool:
     return program.size <= BRIEF_SIZE and int(program.integer.sum()) <= _FEW_INTEGERS
 
 
-def interruptibly(work: Callable[[], Value], cancel: Callable[[], object] | None = None) -> Value:
-    """Run `work` in a thread. With no way to `cancel` it, Ctrl-C leaves it to end by itself."""
+def interruptibly(work: Callable[[], Value]) -> Value:
+    """Run `work` in a thread. On Ctrl-C, HiGHS is stopped; another solver ends in its own time."""
     if threading.current_thread() is not threading.main_thread():
         return work()
     outcome: Future[Value] = Future()
@@ -29,11 +30,23 @@ def interruptibly(work: Callable[[], Value], cancel: Callable[[], object] | None
         except BaseException as error:
             outcome.set_exception(error)
 
-    threading.Thread(target=run, daemon=True).start()
+    worker = threading.Thread(target=run, daemon=True)
+    worker.start()
     try:
         return outcome.result()
     except KeyboardInterrupt:
-        if cancel is not None:
-            cancel()
-            wait([outcome], _SECONDS_TO_STOP)
+        if running := list(_highs_in(worker)):
+            for highs in running:
+                highs.setOptionValue("time_limit", 0.0)
+            worker.join(_SECONDS_TO_STOP)
         raise
+
+
+def _highs_in(worker: threading.Thread) -> Iterator[Any]:
+    """CVXPY and Pyomo give no handle on their instance of HiGHS, so it is found on the stack."""
+    frame = sys._current_frames().get(worker.ident or 0)
+    while frame is not None:
+        for value in list(frame.f_locals.values()):
+            candidates = value, getattr(value, "__dict__", {}).get("_solver_model")
+            yield from (found for found in candidates if type(found).__name__ == "Highs")
+        frame = frame.f_back

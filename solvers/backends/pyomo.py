@@ -116,15 +116,10 @@ def run_solver(name: str, solver: Any, model: Any, settings: Mapping[str, Any]) 
     """Pyomo's results, not loaded."""
     run = partial(_run_alone, name, solver, model, settings)
     # Under Pyomo, HiGHS would turn Ctrl-C into an error of its own, and SCIP catches it itself.
-    found = interruptibly(run, partial(_cancel, solver)) if name == "highs" else run()
+    found = interruptibly(run) if name == "highs" else run()
     if "interrupt" in str(found.solver.termination_condition).lower():
         raise KeyboardInterrupt
     return found
-
-
-def _cancel(solver: Any) -> None:
-    if (highs := getattr(solver, "_solver_model", None)) is not None:
-        highs.cancelSolve()
 
 
 def _run_alone(name: str, solver: Any, model: Any, settings: Mapping[str, Any]) -> Any:

@@ -79,7 +79,7 @@ def test_bad_input_is_named_with_its_place(changes, words):
         es.models.community(**{"load": FRAME, "buy_price": 1} | changes)
 
 
-def test_a_flat_list_of_limits_runs_over_time_unless_meters_are_separate():
+def test_a_flat_list_of_limits_runs_over_time_if_pooled():
     problem = es.models.community(load=[1, 3], buy_price=1, capacity=4, import_limit=[3, 1])
     assert list(es.solve(problem)["grid_import"]) == [3, 1]
     separate = es.models.community(
