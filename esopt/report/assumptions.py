@@ -76,7 +76,7 @@ def of_study(study: Study) -> list[Row]:
     clock = "" if time.zoned is None else f", {time.zoned.tz} time"
     rows = [("Readings", f"every {number(60 * inputs.step_hours)} minutes{clock}", False)]
     for name, title in _NAMES.items():
-        if name in inputs:
+        if name in inputs and (name != "capacity_cost" or name in inputs.given.values):
             value = _value(inputs[name], name, inputs.step_hours).replace("money", currency)
             rows.append((title, value.replace(" /", " per "), name not in inputs.given.values))
     if added := added_parts(study.problem):

@@ -55,7 +55,7 @@ def test_the_answer_comes_first_and_every_assumption_after(study, page):
     for amount in (*study.savings.values(), study.sizing.best.net_present_value):
         assert f"{amount:,.2f} <i>" in answer
     assert f"pays for itself in {study.sizing.studied.payback_years:.1f} years" in answer
-    assert "8 days, not a year" in rest[0]
+    assert "less than a year" in answer and "8 days, not a year" in rest[0]
     for said in ("Read <b>as kWh</b>. Filled 1 slot.", "5 % a year", "100 % (default)"):
         assert said in rest[-1]
 
