@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from esopt.report.papers_text import number_text
+from esopt.report.plots.drawing import COLOURS, new_figure
 from esopt.studies.papers.exhibits import Exhibit, Panel
 
 _DASHES, _MARKERS = ("-", "--", "-.", ":"), "os^vD<>p"
@@ -25,13 +26,14 @@ def draw(exhibit: Exhibit) -> Figure:
     if panels[0].style == "table":
         cells = panels[0].data
         size = (max(6.0, 2.5 + 1.05 * cells.shape[1]), 1.0 + 0.27 * (len(cells) + 1))
-    figure = Figure((size[0] * columns, size[1] * rows), layout="constrained")
+    figure = new_figure(size[0] * columns, size[1] * rows)
     figure.suptitle(f"{exhibit.name}. {exhibit.title}")
-    shared = len(panels) > 1 and all(_labels(panel) == _labels(panels[0]) for panel in panels[1:2])
+    shared = len(panels) > 1 and _labels(panels[1]) == _labels(panels[0])
     for number, panel in enumerate(panels):
         axes = figure.add_subplot(rows, columns, number + 1)
         axes.set(xlabel=panel.data.index.name, ylabel=panel.quantity)
         axes.set_title(panel.title, fontsize="medium")
+        axes.set_prop_cycle(color=COLOURS)
         axes.grid(alpha=0.25)
         axes.set_axisbelow(True)
         _STYLES[panel.style](axes, panel.data)
@@ -58,7 +60,7 @@ def _steps(axes: Axes, data: pd.DataFrame) -> None:
     """A value holds from its point until the next, and the last for as long as the one before."""
     edges = [*data.index, 2 * data.index[-1] - data.index[-2]]
     for name in data.columns:
-        axes.stairs(data[name], edges, baseline=None, linewidth=1.3, label=name)
+        axes.step(edges, [*data[name], data[name].iloc[-1]], where="post", label=name)
 
 
 def _bars(axes: Axes, data: pd.DataFrame) -> None:

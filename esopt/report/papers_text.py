@@ -16,7 +16,7 @@ _MOST_SHOWN = 4
 def number_text(number: float, digits: int = 4) -> str:
     if abs(number) >= 10 ** (digits - 1):
         return f"{number:.0f}"
-    return f"{round(number, 9) + 0.0:.{digits}g}"
+    return f"{round(number, 7) + 0.0:.{digits}g}"
 
 
 def _cell(value: float | str | tuple[float, ...], unit: str) -> str:

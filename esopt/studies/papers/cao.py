@@ -45,12 +45,12 @@ Scenarios = Mapping[int, Scenario]
 def exhibits(draws: Draws) -> Iterator[Exhibit]:
     day = generate("cluster", 6, seed=draws.first)
     runs = {
-        number: scenario(day.isel(household=slice(count)), capacity)
+        number: _scenario(day.isel(household=slice(count)), capacity)
         for number, (capacity, count, _) in TABLE_1.items()
     }
     yield _costs(runs)
     yield Exhibit("Fig. 3", "Power balances, 3,000 kWh", _balances(runs[1]), _sources(runs[1]))
-    yield Exhibit("Fig. 4", "The battery, 3,000 kWh", _battery(runs[1]), timing(runs[1]))
+    yield Exhibit("Fig. 4", "The battery, 3,000 kWh", _battery(runs[1]), _timing(runs[1]))
     yield _bills("Fig. 5", "Bills with the store", runs[1], _exporter(runs[1], 557.6242))
     yield _bills(
         "Fig. 6",
@@ -59,8 +59,7 @@ def exhibits(draws: Draws) -> Iterator[Exhibit]:
         _exporter(runs[2], 402.2410),
         _gains(runs[1], runs[2]),
     )
-    for name, small, large in (("Fig. 7", 3, 1), ("Fig. 8", 1, 4)):
-        shown = small if name == "Fig. 7" else large
+    for name, shown, small, large in (("Fig. 7", 3, 3, 1), ("Fig. 8", 4, 1, 4)):
         yield Exhibit(
             name,
             f"Power balances and the battery, {TABLE_1[shown][0]:,} kWh",
@@ -81,7 +80,7 @@ def exhibits(draws: Draws) -> Iterator[Exhibit]:
     yield _six_bills(runs)
 
 
-def scenario(data: xr.Dataset, capacity: float) -> Scenario:
+def _scenario(data: xr.Dataset, capacity: float) -> Scenario:
     return Scenario(
         data, solve(cluster(data, capacity=capacity), "fast" if capacity else "no_storage")
     )
@@ -100,13 +99,13 @@ def _costs(runs: Scenarios) -> Exhibit:
     ]
     findings = [
         *(amount.incomparable(_UNPUBLISHED) for amount in amounts),
-        *returns_to_capacity({TABLE_1[n][0]: ours[n] for n in (2, 3, 1, 4)}),
+        *_returns({TABLE_1[n][0]: ours[n] for n in (2, 3, 1, 4)}),
     ]
     note = "The text's saving of 17.23 % contradicts the paper's own table, which gives 17.44 %."
     return Exhibit("Table 1", "Total cost", [Panel(table, "RMB", "table")], findings, note)
 
 
-def returns_to_capacity(costs: Mapping[int, float]) -> list[Finding]:
+def _returns(costs: Mapping[int, float]) -> list[Finding]:
     per_kwh = -np.diff(list(costs.values())) / np.diff(list(costs))
     why = (
         "Table 3 ties the least power and level to the capacity, so a larger battery can cost more."
@@ -149,31 +148,28 @@ def _battery(run: Scenario) -> list[Panel]:
     ]
 
 
-def _share(subject: str, part: float, rest: float) -> Finding:
+def _share(subject: str, part: float, rest: float, why: str = "") -> Finding:
     share = 100 * part / (part + rest) if part else 0.0
-    return claim(subject, "most", share, share > 50, "%", _UNPUBLISHED)
+    return claim(subject, "most", share, share > 50, "%", why)
 
 
 def _sources(run: Scenario) -> list[Finding]:
-    bought = (run.kwh(name, _PEAK) for name in ("ess_buy", "grid_import"))
-    sold = (run.kwh(name, _VALLEY) for name in ("ess_sell", "grid_export"))
+    from_store, from_grid = (run.kwh(name, _PEAK) for name in ("ess_buy", "grid_import"))
+    to_store, to_grid = (run.kwh(name, _VALLEY) for name in ("ess_sell", "grid_export"))
     return [
-        _share("peak purchases that come from the store", *bought),
-        _share("night surplus that goes to the store", *sold),
+        _share("peak purchases that come from the store", from_store, from_grid),
+        _share("night surplus that goes to the store", to_store, to_grid),
     ]
 
 
-def timing(run: Scenario) -> list[Finding]:
-    at_night = run.kwh("cell_discharge", _VALLEY)
+def _timing(run: Scenario) -> list[Finding]:
+    by_night, by_day = (run.kwh("cell_charge", hours) for hours in (_VALLEY, ~_VALLEY))
+    peak, other, night = (run.kwh("cell_discharge", hours) for hours in (_PEAK, ~_PEAK, _VALLEY))
+    why = "Our made-up offices and factory peak in the afternoon, at the middle price."
     return [
-        _share(
-            "charging from 23 to 7 h", *(run.kwh("cell_charge", h) for h in (_VALLEY, ~_VALLEY))
-        ),
-        claim("discharging from 23 to 7 h", "none", at_night, at_night < 1e-3, "kWh"),
-        _share(
-            "discharging at the peak price",
-            *(run.kwh("cell_discharge", h) for h in (_PEAK, ~_PEAK)),
-        ),
+        _share("charging from 23 to 7 h", by_night, by_day),
+        claim("discharging from 23 to 7 h", "none", night, night < 1e-3, "kWh"),
+        _share("discharging at the peak price", peak, other, why),
     ]
 
 
@@ -201,7 +197,8 @@ def _gains(store: Scenario, none: Scenario) -> Finding:
 def _more_capacity(runs: Scenarios, small: int, large: int) -> list[Finding]:
     change = f"from {TABLE_1[small][0]:,} to {TABLE_1[large][0]:,} kWh"
     pair = runs[small], runs[large]
-    why = "Our profiles leave little to export or to buy at the peak once there are 3,000 kWh."
+    why = "Our profiles leave little to gain beyond 3,000 kWh, and a larger battery refuses more "
+    why += "small flows: its least power is 2 % of its capacity."
     return [
         trend(
             f"exports to the grid, {change}",

@@ -27,7 +27,7 @@ def exhibits(draws: Draws) -> Iterator[Exhibit]:
     yield _numerical(days[: draws.size(10, 1)])
     yield _parameter("Fig. 5", days, "alpha", _EXPONENTS, "peukert_exponent")
     yield _parameter("Fig. 6", days, "Psi", (1, 2, 3), "rated_power")
-    yield _split(days)
+    yield _split(days[:40])
 
 
 def _savings(days: Days, method: str, output: str = "model_savings", **inputs: Any) -> float:

@@ -99,7 +99,7 @@ def exhibits(draws: Draws) -> Iterator[Exhibit]:
     yield _ratios("Fig. 4", both, COST, _CAPACITY, capacities, _type_a_costs)
     yield _ratios("Fig. 5", both, WELFARE, _CAPACITY, capacities, _type_a_welfare)
     yield _ratios("Fig. 6", both, COST, _MARGIN, margins, _any_margin_costs)
-    yield _ratios("Fig. 7", both, WELFARE, _MARGIN, margins, _any_margin_welfare)
+    yield _ratios("Fig. 7", both, WELFARE, _MARGIN, margins, _no_loss)
     yield _time_fairness("Fig. 8", both, 200, 46)
     yield _time_fairness("Fig. 9", both, 300, 66)
     yield _user_fairness("Fig. 10", both, {})
@@ -166,26 +166,33 @@ def _cheaper(ratios: pd.DataFrame) -> Finding:
 
 def _type_a_welfare(ratios: pd.DataFrame) -> list[Finding]:
     gain = -saved(ratios.to_numpy().max())
-    return [value("largest gain over RTP", 2.4, gain, "%", _TOO_FLEXIBLE), _no_loss(ratios)]
-
-
-def _no_loss(ratios: pd.DataFrame) -> Finding:
-    least = ratios[FAIR].min()
-    return claim("least ratio of F-RTP-S", "1 or more", least, least >= 1 - 1e-6)
-
-
-def _any_margin_costs(ratios: pd.DataFrame) -> list[Finding]:
     return [
-        lower(f"{name} against RTP, any margin", ratios[name], 1, _TOO_FLEXIBLE) for name in ratios
+        value("largest gain over RTP", 2.4, gain, "%", _TOO_FLEXIBLE),
+        *_no_loss(ratios.iloc[1:]),
     ]
 
 
-def _any_margin_welfare(ratios: pd.DataFrame) -> list[Finding]:
-    return [_no_loss(ratios)]
+def _no_loss(ratios: pd.DataFrame) -> list[Finding]:
+    why = {
+        S: "Under S, users also consume what is worth less to them than it costs.",
+        RTP_S: _SEVERAL,
+    }
+    return [
+        claim(f"least ratio of {name}", "1 or more", least, least >= 1, why=why.get(str(name), ""))
+        for name, least in ratios.min().items()
+    ]
+
+
+def _any_margin_costs(ratios: pd.DataFrame) -> list[Finding]:
+    why = {S: _TOO_FLEXIBLE, FAIR: _OWN_DEMAND}
+    return [
+        lower(f"{name} against RTP, any margin", ratios[name], 1, why.get(str(name), _SEVERAL))
+        for name in ratios
+    ]
 
 
 def _type_b_costs(ratios: pd.DataFrame) -> list[Finding]:
-    unstated = f"The paper does not say at which capacity. {_OWN_DEMAND}"
+    unstated = "The paper does not say at which capacity, and our demand curve is not its own."
     around = ratios[S][200], ratios[S][300]
     return [
         value("S above RTP, no battery", 35.7, -saved(ratios[S][0]), "%"),
@@ -199,8 +206,8 @@ def _type_b_costs(ratios: pd.DataFrame) -> list[Finding]:
 
 def _type_b_welfare(ratios: pd.DataFrame) -> list[Finding]:
     why = (
-        "The paper's greatest utility is delta E, where (13) needs delta E^2. That makes welfare "
-        "small, and so its relative gain large. We use the corrected form."
+        "The paper's greatest utility is delta E, where (13) needs delta E^2, and (24) leaves the "
+        "provider no profit. Both shrink welfare, and so inflate a relative gain. We correct both."
     )
     return [
         value(f"{name} above RTP, at most", gain, -saved(ratios[name].max()), "%", why)
@@ -226,9 +233,11 @@ def _time_fairness(name: str, kinds: Sequence[Users], capacity: float, paper: fl
 def _user_fairness(name: str, kinds: Sequence[Users], means: dict[str, float]) -> Exhibit:
     samples = [_samples(users, USER, 200) for users in kinds]
     unfair, fair = (np.median(sample) for sample in samples[0].values())
+    ours = [samples[0][scheme].mean() for scheme in (FAIR, RTP_S)]
     why = "(26) divides by a fair bill that can be near 0, so a few users decide the mean."
     findings = [
         claim("median UF, F-RTP-S against RTP-S", "lower", [fair, unfair], fair < unfair),
+        claim("mean UF, F-RTP-S against RTP-S", "lower", ours, ours[0] < ours[1], why=why),
         *(
             value(f"mean UF of {scheme}", paper, 100 * samples[0][scheme].mean(), "%", why)
             for scheme, paper in means.items()
@@ -239,7 +248,8 @@ def _user_fairness(name: str, kinds: Sequence[Users], means: dict[str, float]) -
 
 
 PAPER = Paper(
-    "K. Steriotis et al., Real-time pricing in environments with shared energy storage systems (2018)",
+    "K. Steriotis et al., Real-time pricing in environments with shared energy storage "
+    "systems (2018)",
     _OWN_DEMAND,
     exhibits,
 )

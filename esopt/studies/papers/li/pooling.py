@@ -127,7 +127,8 @@ def _correlation(
 def _table(name: str, title: str, homes: xr.Dataset, *more: Finding) -> Exhibit:
     price = homes["buy_price"]
     homes = homes.assign(buy_price=price.where(price < STAGES["price"].max(), 10 * price))
-    columns, findings = {}, list(more)
+    columns: dict[str, Sequence[float]] = {}
+    findings = list(more)
     for entry, printed in zip(_ENTRY_COSTS, _TABLES[name], strict=True):
         ours = [_ratio(homes, **half_full(size), **entry_costs(entry)) for size in _CAPACITIES]
         columns |= {f"{entry:g}, paper": printed, f"{entry:g}, ours": ours}

@@ -20,6 +20,11 @@ _LIMITS, _LONGEST = (18, 36, 72, 108, 144, 216), 216
 _BOTH, _MEAN_LIMIT = "both delay limits (slots)", "limit on the mean delay (slots)"
 _DELAYED, _AT_ONCE = "storage and scheduling", "storage only"
 _MOST_DAYS = 1000
+_PAST_MIDNIGHT = "Load that is delayed past midnight is not billed."
+_EMPTY = (
+    "The thesis starts its one day with an empty battery. The controller first pays to fill it, "
+    "and gets no credit for what is left at midnight."
+)
 _UNBILLED = (
     "Load that is delayed past midnight is never billed, and that is the saving. The scheduling "
     "rule does not see the price. The second panel bills that load at the low price."
@@ -54,7 +59,8 @@ def served_days(
             if error.status != "infeasible":
                 raise
         if len(found) == count:
-            note = f"{tried - count} of {tried} days are left out: tasks piled up beyond what the grid and the battery could serve."
+            note = f"{tried - count} of {tried} days are left out: tasks piled up beyond what the "
+            note += "grid and the battery could serve."
             return found, note * (tried > count)
     raise SolveError(
         "infeasible", f"under {count} of {_MOST_DAYS} days could be served. Try another seed."
@@ -99,7 +105,7 @@ def _limits(draws: Draws) -> Exhibit:
         trend("cost, as the limits grow, alpha = 0.005", "falls", data["alpha = 0.005"]),
         trend("cost, as alpha grows", "rises", data.mean()),
     ]
-    note += " The cost falls as more load is delayed past midnight, and so not billed."
+    note = f"{_PAST_MIDNIGHT} {note}"
     return Exhibit("Fig. 5.5", "Cost by delay limit", [Panel(data, COST)], findings, note.strip())
 
 
@@ -153,12 +159,12 @@ def _queue_weight(draws: Draws) -> Exhibit:
         return {
             f"mu = {weight:g}": 1000
             * _schedule(day, limit, delay_weight=1, delay_queue_weight=weight).objective
-            for weight in (0.1, 1, 10)
+            for weight in (0.0001, 0.001, 0.01, 1)
         }
 
     data, note = _mean_day(draws, _BOTH, _LIMITS, row)
     rises = trend("cost, as mu grows", "rises", data.mean())
-    note = f"alpha is 1, the thesis's default. {note}".strip()
+    note = f"alpha is 1, the thesis's default. Only a mu far below 1 has an effect. {note}".strip()
     return Exhibit(
         "Fig. 5.8", "Cost by the weight of the delay queues", [Panel(data, COST)], [rises], note
     )
@@ -166,7 +172,7 @@ def _queue_weight(draws: Draws) -> Exhibit:
 
 def _capacity(draws: Draws) -> Exhibit:
     def row(day: xr.Dataset, capacity: float) -> dict[str, float]:
-        inputs = {"capacity": capacity, "delay_weight": 0.001}
+        inputs: dict[str, Any] = {"capacity": capacity, "delay_weight": 0.001}
         whole = day.drop_vars("duration")
         return {
             _DELAYED: 1000 * _schedule(day, 72, **inputs).objective,
@@ -181,11 +187,15 @@ def _capacity(draws: Draws) -> Exhibit:
     )
     findings = [
         value("cost with no storage or scheduling", 0.01, data["neither"].mean(), "$", why),
-        trend("cost with storage only, by capacity", "falls", data[_AT_ONCE]),
-        trend("cost with scheduling, by capacity", "falls", data[_DELAYED]),
+        trend("cost with storage only, by capacity", "falls", data[_AT_ONCE], why=_EMPTY),
+        trend("cost with scheduling, by capacity", "falls", data[_DELAYED], why=_EMPTY),
         lower("cost with scheduling against without", data[_DELAYED], data[_AT_ONCE]),
     ]
-    note = f"The thesis gives no delay limits here. Ours are 72 slots. {note}".strip()
+    note = f"The thesis gives no delay limits here. Ours are 72 slots. {_PAST_MIDNIGHT} {note}"
     return Exhibit(
-        "Fig. 5.9", "Cost by capacity", [Panel(data[[_DELAYED, _AT_ONCE]], COST)], findings, note
+        "Fig. 5.9",
+        "Cost by capacity",
+        [Panel(data[[_DELAYED, _AT_ONCE]], COST)],
+        findings,
+        note.strip(),
     )

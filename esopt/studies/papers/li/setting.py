@@ -35,7 +35,7 @@ def by_stage(data: xr.Dataset, flow: xr.DataArray) -> Any:
     return pd.Series(flow.values).groupby(stages_of(data).index.to_numpy())
 
 
-def half_full(capacity: float) -> dict[str, float]:
+def half_full(capacity: float) -> dict[str, Any]:
     return {"capacity": capacity, "initial_energy": capacity / 2}
 
 

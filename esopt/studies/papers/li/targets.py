@@ -32,14 +32,15 @@ def cost_by_target(name: str, title: str, runs: Runs) -> Exhibit:
 
 
 def mismatches(runs: Runs) -> dict[float, Floats]:
-    """For each target, of the days that have it."""
-    return {
-        target: np.concatenate(
-            [daily(run, target_change=target)["mismatch"].values[::2] for run in runs]
-        )
-        for target in _TARGETS
-        if target
-    }
+    """For each target, of the days that have it. Every other run starts with the negative one."""
+    found: dict[float, list[float]] = {target: [] for target in _TARGETS if target}
+    for number, run in enumerate(runs):
+        for size in SIZES:
+            first = -size if number % 2 else size
+            days = daily(run, target_change=first)["mismatch"].values
+            found[first].extend(days[::2])
+            found[-first].extend(days[1::2])
+    return {target: np.array(sample) for target, sample in found.items()}
 
 
 def mean_sizes(samples: Mapping[float, Floats]) -> pd.Series:
