@@ -40,6 +40,7 @@ _OWN = (
     Scenario("lookahead", sizes=(6, 60, 600)),
     Scenario("lookahead", inputs=(("frame_slots", 1),)),
 )
+_FULL = {"time_limit": 10.0, "progress": True}
 _QUICK = {"cold": False, "repeat": 3, "time_limit": 5.0, "solver_slots": 12}
 
 
@@ -55,7 +56,7 @@ def scenarios() -> list[Scenario]:
 def run(scenario: Scenario, full: bool) -> Benchmark:
     """A wrong answer is kept in its row, so that the other scenarios still run."""
     sizes = scenario.sizes if full else scenario.sizes[:2]
-    settings = {"progress": True} if full else _QUICK
+    settings = _FULL if full else _QUICK
     try:
         found = es.benchmark(
             scenario.problem, sizes, _methods(scenario, full), along=scenario.along, **settings

@@ -20,7 +20,8 @@ _OWN = (
     Scenario("pricing", "households", (2000,), 24),
     Scenario("sharing", "slots", (2160,)),
     Scenario("sharing", "households", (50,), 720),
-    Scenario("sharing_slot", "households", (10_000,), 1),
+    Scenario("sharing_slot", "households", (1000,), 24),
+    Scenario("sharing_slot", "slots", (2400,), 10),
     Scenario("home_share", "slots", (288,)),
     Scenario("lookahead", "slots", (8760,), None, (("frame_slots", 1),)),
 )

@@ -40,7 +40,8 @@ def bench(
     from esopt.studies.timing import WrongAnswerError, benchmark, open_benchmark
     from esopt.studies.timing.of_cases import named
 
-    earlier, draw = against and open_benchmark(against), plot and plot_writer(plot)
+    earlier = open_benchmark(against) if against else None
+    draw = plot_writer(plot) if plot else None
     outputs = [path for path in (out, plot) if path]
     chosen, numbers, options = named(
         subject, names_in(sizes), along, sets or (), adds or (), outputs

@@ -11,7 +11,7 @@ import pytest
 import esopt as es
 from esopt.core.options import PHASES
 from esopt.models.registry import MODELS
-from esopt.report.timing import changes_text, plot_benchmark
+from esopt.report.timing import changes_text
 from esopt.studies.timing import Benchmark, WrongAnswerError, memory
 from esopt.studies.timing.cells import Cell, Sample, _summary, measure
 from esopt.studies.timing.machine import this_machine
@@ -91,7 +91,7 @@ def test_two_runs_differ_only_beyond_their_spread():
 
 def test_the_plot_is_log_log_and_scales_up_a_part_of_a_run():
     rows = [row("highs", 1.0, size=n, slots=n, timed_slots=10, seconds=2.0) for n in (10, 100)]
-    times, peaks = plot_benchmark(Benchmark(tuple(rows), this_machine())).axes
+    times, peaks = es.plot(Benchmark(tuple(rows), this_machine())).axes
     assert (times.get_xscale(), times.get_yscale()) == ("log", "log")
     assert times.lines[0].get_xydata().tolist() == [[10, 2], [100, 20]]
     assert peaks.get_legend().get_texts()[0].get_text() == "highs, scaled from 10 slots"

@@ -98,7 +98,7 @@ def _by_name(methods: str | Iterable[str] | Methods | None) -> Methods:
     if methods is None:
         return {}
     listed = [methods] if isinstance(methods, str) or not isinstance(methods, Iterable) else methods
-    pairs = listed.items() if isinstance(listed, Mapping) else [(name, {}) for name in listed]
+    pairs: Any = listed.items() if isinstance(listed, Mapping) else [(name, {}) for name in listed]
     if not pairs or not all(
         isinstance(name, str) and (callable(own) or isinstance(own, Mapping)) for name, own in pairs
     ):
@@ -165,7 +165,7 @@ def _measured(
 
 def _checked(worker: Worker, blank: Cell, problem: Problem, rows: list[Row]) -> list[Row]:
     """Judge the rows of one size. Part of a rollout is judged by the fast path on that part."""
-    verdicts = {}
+    verdicts: dict[str, Row] = {}
     for slots in {row.timed_slots for row in rows}:
         alike = [row for row in rows if row.timed_slots == slots]
         if slots and alike[0].is_partial and _has_fast_path(problem):

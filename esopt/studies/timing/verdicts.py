@@ -27,9 +27,9 @@ def _against(problem: Problem, row: Row, best: Row) -> Row:
         reason = f"{best.method} solves it, but this says: {row.reason}"
         return replace(row, wrong=True, reason=reason) if denies else row
     difference = row.objective - best.objective
-    row = replace(row, difference=difference)
     gaps = sum(item.gap or 0.0 for item in (row, best) if item.status == "optimal")
     allowed = (TOLERANCE + gaps) * max(abs(row.objective), abs(best.objective)) + 1e-9
+    row = replace(row, difference=difference)
     capped, floored = _limits(problem, row)
     if (capped and difference > allowed) or (floored and difference < -allowed):
         reason = (

@@ -124,6 +124,7 @@ def serve() -> None:
     """Measure the cells that arrive on standard input. Whatever is printed goes to stderr."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     channel, lock = os.fdopen(os.dup(1), "wb"), threading.Lock()
+    requests = os.fdopen(0, "rb")
     os.dup2(2, 1)
 
     def send(facts: Facts) -> None:
@@ -136,9 +137,9 @@ def serve() -> None:
 
     threading.Thread(target=_pulse, args=(send,), daemon=True).start()
     warmed: set[tuple[str, str]] = set()
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+    while requests.peek(1):
         try:
-            cell: Cell = pickle.loads(pickle.load(sys.stdin.buffer))
+            cell: Cell = pickle.loads(pickle.load(requests))
             key = (cell.problem.model.name, getattr(cell.method, "__qualname__", str(cell.method)))
             for facts in measure(cell, key in warmed):
                 send(facts)

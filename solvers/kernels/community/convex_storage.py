@@ -62,7 +62,8 @@ def _use_pieces(
     """
     first, length = costs.first, costs.length
     count, slots = slope.size, costs.least.size
-    used, left, scale_then = costs.spare[1], costs.spare[2], costs.spare[3]
+    used: Floats = costs.spare[1]
+    left, scale_then = costs.spare[2], costs.spare[3]
     keys, tags = np.empty(count + 1), np.empty(count + 1, np.int64)
     used[:] = 0.0
     low, high = start
