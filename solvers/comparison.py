@@ -135,7 +135,10 @@ def compare(
 
 def options_for(problem: Problem, method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """Of options meant for any method, those for this one. Unknown names stay, to be refused."""
-    taken, known = option_names(method_named(problem, method)), all_option_names(problem.model)
+    taken, known = (
+        option_names(problem.model, method_named(problem, method)),
+        all_option_names(problem.model),
+    )
     return {name: value for name, value in options.items() if name in taken or name not in known}
 
 
@@ -184,7 +187,7 @@ def _check(
 def _settings(
     problem: Problem, method: str, shared: Mapping[str, Any], own: Mapping[str, Any]
 ) -> dict[str, Any]:
-    taken = option_names(method_named(problem, method))
+    taken = option_names(problem.model, method_named(problem, method))
     return {
         "time_limit": TIME_LIMIT,
         **{name: shared[name] for name in shared if name in taken},

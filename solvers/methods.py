@@ -1,6 +1,6 @@
 """The methods that a problem has, and their options."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,6 +8,7 @@ from esopt.core.model import Method, Model
 from esopt.core.options import LIMITS, SOLVER_OPTIONS, Options
 from esopt.core.problem import Problem
 from esopt.core.result import Result
+from esopt.data.declarations import Input
 from esopt.data.inputs import Given, validate
 from esopt.errors import InputError, unknown
 from esopt.solvers.answers import drive
@@ -55,27 +56,32 @@ def methods_of(model: Model) -> dict[str, Method]:
     return first | {method.name: method for method in general_methods()} | own
 
 
-def option_names(method: Method | None) -> list[str]:
+def option_names(model: Model, method: Method | None) -> list[str]:
     """The options of a method, or of `auto`."""
     general = [item.name for item in LIMITS]
     if method is None or method.takes_solver:
         general += SOLVER_OPTIONS
     elif method.name == "highs":
         general.append("solver_options")
-    return general + [item.name for item in (method.options if method else ())]
+    return general + [item.name for item in _own_options(model, method)]
+
+
+def _own_options(model: Model, method: Method | None) -> Sequence[Input]:
+    """`auto` takes those of the fast path."""
+    method = method or next((own for own in model.methods if own.name == "fast"), None)
+    return method.options if method else ()
 
 
 def all_option_names(model: Model) -> list[str]:
     methods = [None, *methods_of(model).values()]
-    return list({name: None for method in methods for name in option_names(method)})
+    return list({name: None for method in methods for name in option_names(model, method)})
 
 
 def checked_options(problem: Problem, method: Method | None, given: Mapping[str, Any]) -> Options:
     """Validate the options of one method, or of `auto`."""
     given = {name: value for name, value in given.items() if value is not None}
-    faults = [
-        _misplaced(problem, method, name) for name in given if name not in option_names(method)
-    ]
+    names = option_names(problem.model, method)
+    faults = [_misplaced(problem, method, name) for name in given if name not in names]
     solver, solver_options = given.pop("solver", None), given.pop("solver_options", {})
     if solver is not None and not isinstance(solver, str):
         faults.append(f"solver is {solver!r}. Give a solver's name.")
@@ -83,10 +89,10 @@ def checked_options(problem: Problem, method: Method | None, given: Mapping[str,
         faults.append(
             f"solver_options is {solver_options!r}. Give a dict of the solver's settings."
         )
-    own = method.options if method else ()
+    own = [item for item in _own_options(problem.model, method) if method or item.name in given]
     defaults = problem.model.option_defaults
     declared = [item for item in LIMITS if item.name in given] + list(own)
-    values = {name: value for name, value in defaults.items() if name in option_names(method)}
+    values = {name: value for name, value in defaults.items() if name in names}
     if declared or faults:
         known = {item.name: given.get(item.name, values.get(item.name)) for item in declared}
         found = validate(
@@ -103,7 +109,9 @@ def checked_options(problem: Problem, method: Method | None, given: Mapping[str,
 
 def _misplaced(problem: Problem, method: Method | None, name: str) -> str:
     takers = [
-        other.name for other in methods_of(problem.model).values() if name in option_names(other)
+        other.name
+        for other in methods_of(problem.model).values()
+        if name in option_names(problem.model, other)
     ]
     if takers:
         chosen = method.name if method else "auto"

@@ -13,6 +13,7 @@ from esopt.data.axes import Floats
 from esopt.solvers.backends.base import Solution
 
 _USUAL_COST, _LARGEST_COST = 8.0, 1e9
+_NOISE_IN_COSTS = 1e-13
 _SAMPLE = 4000
 _NOISE = 1e-5
 """Beside ordinary quantities, what an earlier solve left in place of 0. It must set no scale."""
@@ -46,7 +47,10 @@ def scale(program: Program) -> Scaled:
     money = 1.0
     if len(costs):
         largest = max(np.abs(program.cost).max(), program.square_cost.max())
-        money = _power_of_two(max(costs[len(costs) // 2] / _USUAL_COST, largest / _LARGEST_COST))
+        costs = np.append(costs[costs > _NOISE_IN_COSTS * largest], largest)
+        money = _power_of_two(
+            max(costs[(len(costs) - 1) // 2] / _USUAL_COST, largest / _LARGEST_COST)
+        )
     program = program.but(
         cost=program.cost / money,
         square_cost=program.square_cost / money,

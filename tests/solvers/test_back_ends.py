@@ -162,6 +162,14 @@ def test_infeasible_and_unbounded_are_told_apart(route, integer):
     assert caught.value.status == "infeasible"
 
 
+@pytest.mark.parametrize("route", ["highs", "cvxpy"])
+def test_costs_that_are_only_rounding_do_not_set_the_scale(route):
+    def noise(m):
+        m.cost("noise", 1e-17 * m.variable("idle", {"item": range(9)}, lower=0, upper=1))
+
+    assert solve(problem_of(quadratic) + es.part(noise), route).objective == pytest.approx(2)
+
+
 def market_split(m):
     """Cornuéjols and Dawande's small, hard MILP. Taking nothing is always feasible."""
     weights = np.random.default_rng(0).integers(0, 100, (6, 50))

@@ -100,3 +100,9 @@ def test_compare_records_failures_and_goes_on():
     assert [row.method for row in es.compare(ruled)] == ["highs", "cvxpy", "pyomo"]
     with pytest.raises(es.InputError, match="Did you mean 'highs'"):
         es.compare(problem, ["higs"])
+
+
+def test_auto_takes_the_options_of_the_fast_path():
+    problem = es.models.pricing(es.models.generate("pricing", 5))
+    assert es.solve(problem, max_sweeps=1).status == "feasible"
+    assert es.solve(problem, max_sweeps=1, solver="CLARABEL")["sweeps"] == 1
