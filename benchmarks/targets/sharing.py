@@ -12,7 +12,7 @@ import esopt as es
 from benchmarks.harness import Target, brief, faster, require_same, seconds
 from esopt.models.sharing.inputs import SLOT_INPUTS
 
-HOUSEHOLDS, YEAR, PART = 15, 8760, 168
+HOUSEHOLDS, YEAR, PART = 15, 8760, 72
 Slot = dict[str, Any]
 
 
