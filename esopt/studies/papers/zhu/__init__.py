@@ -7,20 +7,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from esopt.core.result import Result
-from esopt.data.axes import Floats
-from esopt.models import generate, sharing
-from esopt.solvers.routing import solve
+from esopt.models import generate
 from esopt.studies.papers.exhibits import Draws, Exhibit, Panel, Paper, curves, mean, over
-from esopt.studies.papers.findings import Finding, claim, lower, saved, trend, value
+from esopt.studies.papers.findings import Finding, claim, lower, trend, value
 from esopt.studies.papers.zhu.households import table_2
 from esopt.studies.papers.zhu.setting import (
     ALGORITHMS,
-    CENTRAL,
     DELAYS,
     LONGEST,
     MEAN,
-    NONE,
     PRICE,
     SHED,
     SHIFT,
