@@ -8,6 +8,7 @@ from benchmarks.peers import PEERS
 from esopt.models.registry import MODELS
 from esopt.solvers.methods import methods_of
 from esopt.studies.timing import Benchmark, WrongAnswerError
+from esopt.studies.timing.subjects import has_fast_path
 
 
 class Scenario(NamedTuple):
@@ -68,8 +69,7 @@ def run(scenario: Scenario, full: bool) -> Benchmark:
 
 def _methods(scenario: Scenario, full: bool) -> dict[str, Any] | None:
     problem = scenario.problem(scenario.sizes[0])
-    known = methods_of(problem.model)
     if scenario.model == "community":
-        return {name: {} for name in known} | PEERS
-    fast = ["fast"] * ("fast" in known and not known["fast"].refusal(problem))
+        return {name: {} for name in methods_of(problem.model)} | PEERS
+    fast = ["fast"] * has_fast_path(problem)
     return None if full else {name: {} for name in [*fast, scenario.solver]}

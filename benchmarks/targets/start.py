@@ -8,13 +8,14 @@ from benchmarks.harness import Target, brief, seconds
 
 COUNT_COMPILATIONS = """
 import esopt as es
-from esopt.models.registry import MODELS
+from benchmarks.scenarios import scenarios
+from esopt.studies.timing.subjects import has_fast_path
 from numba.core import event
 
 with event.install_recorder("numba:compile") as recorder:
-    for model, build in MODELS.values():
-        if any(method.name == "fast" for method in model.methods):
-            es.solve(build(model.example()), "fast")
+    for scenario in scenarios():
+        if has_fast_path(problem := scenario.problem(scenario.sizes[0])):
+            es.solve(problem, "fast")
 print(sum(happened.is_start for _, happened in recorder.buffer))
 """
 

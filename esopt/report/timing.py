@@ -37,11 +37,12 @@ def plot_benchmark(benchmark: Benchmark) -> "Figure":
                 time, memory, rows, {"color": f"C{place % 10}", "marker": "os^D"[place // 10 % 4]}
             )
         time.set(xscale="log", yscale="log", xlabel=along, ylabel="seconds, warm", title=model)
-        memory.set(xscale="log", yscale="log", xlabel=along, ylabel="peak memory (MB)")
+        scale = "log" if any(len(line.get_xdata()) for line in memory.lines) else "linear"
+        memory.set(xscale=scale, yscale=scale, xlabel=along, ylabel="peak memory (MB)")
         legend = memory.legend(
             time.lines, map(_label, series.values()), loc="upper left", bbox_to_anchor=(1, 1)
         )
-        for text in legend.get_texts():
+        for text in (*legend.get_texts(), time.title, time.xaxis.label, memory.xaxis.label):
             text.set_parse_math(False)
     return figure
 

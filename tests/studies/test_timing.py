@@ -1,3 +1,4 @@
+import io
 import json
 import os
 import sys
@@ -92,6 +93,7 @@ def test_two_runs_differ_only_beyond_their_spread():
 def test_the_plot_is_log_log_and_scales_up_a_part_of_a_run():
     rows = [row("highs", 1.0, size=n, slots=n, timed_slots=10, seconds=2.0) for n in (10, 100)]
     times, peaks = es.plot(Benchmark(tuple(rows), this_machine())).axes
+    times.figure.savefig(io.BytesIO())
     assert (times.get_xscale(), times.get_yscale()) == ("log", "log")
     assert times.lines[0].get_xydata().tolist() == [[10, 2], [100, 20]]
     assert peaks.get_legend().get_texts()[0].get_text() == "highs, scaled from 10 slots"

@@ -40,6 +40,6 @@ def plot(
     if any(choice is not None for choice in (outputs, start, end)):
         raise InputError("outputs, start and end are for a result, such as a study's .result.")
     if isinstance(answer, Benchmark):
-        return as_plain_text(plot_benchmark(answer))
+        return plot_benchmark(answer)
     draw: Any = study_figure if isinstance(answer, Study) else comparison_figure
     return as_plain_text(draw(answer))

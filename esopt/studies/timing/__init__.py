@@ -17,7 +17,7 @@ from esopt.solvers.routing import method_named
 from esopt.studies.timing.cells import Cell, Rival
 from esopt.studies.timing.machine import this_machine
 from esopt.studies.timing.rows import Benchmark, Row, WrongAnswerError, open_benchmark
-from esopt.studies.timing.subjects import Subject, count_of, problems_by_size
+from esopt.studies.timing.subjects import Subject, count_of, has_fast_path, problems_by_size
 from esopt.studies.timing.verdicts import judged
 from esopt.studies.timing.worker import Worker
 
@@ -130,12 +130,7 @@ def _cell(
 
 
 def _by_solver(problem: Problem, name: str) -> bool:
-    return not _has_fast_path(problem) if name == "auto" else name in BACK_ENDS
-
-
-def _has_fast_path(problem: Problem) -> bool:
-    fast = methods_of(problem.model).get("fast")
-    return fast is not None and not fast.refusal(problem)
+    return not has_fast_path(problem) if name == "auto" else name in BACK_ENDS
 
 
 def _measured(
@@ -168,7 +163,7 @@ def _checked(worker: Worker, blank: Cell, problem: Problem, rows: list[Row]) -> 
     verdicts: dict[str, Row] = {}
     for slots in {row.timed_slots for row in rows}:
         alike = [row for row in rows if row.timed_slots == slots]
-        if slots and alike[0].is_partial and _has_fast_path(problem):
+        if slots and alike[0].is_partial and has_fast_path(problem):
             cell = replace(blank, problem=problem._first_slots(slots), method="fast", repeat=0)
             fast = Row(model=problem.model.name, size=slots, method="fast", **worker.measure(cell))
             verdicts |= {row.method: row for row in judged(problem, [fast, *alike])[1:]}

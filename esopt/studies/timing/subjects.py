@@ -9,6 +9,7 @@ from esopt.core.problem import Problem
 from esopt.data.inputs import Given
 from esopt.errors import InputError, unknown
 from esopt.models.registry import entry, generate
+from esopt.solvers.methods import methods_of
 
 Subject = str | Problem | Callable[[int], Problem]
 DEFAULT_SIZES = {"slots": (24, 240, 2400), "households": (3, 30, 300)}
@@ -58,6 +59,11 @@ def generated(
 
 def count_of(problem: Problem, dim: str) -> int | None:
     return len(problem.inputs.axes[dim]) if dim in problem.inputs.axes else None
+
+
+def has_fast_path(problem: Problem) -> bool:
+    fast = methods_of(problem.model).get("fast")
+    return fast is not None and not fast.refusal(problem)
 
 
 def first_slots(problem: Problem, count: int) -> Problem:
