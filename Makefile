@@ -20,7 +20,7 @@ bench-full: .venv/.has-bench
 	$(BIN)/python -m benchmarks --full
 
 stress: .venv/.has-dev
-	HYPOTHESIS_PROFILE=stress $(BIN)/python -m pytest -q -n auto -m hypothesis -o faulthandler_timeout=0
+	HYPOTHESIS_PROFILE=stress $(BIN)/python -m pytest -q -n auto -m differential -o faulthandler_timeout=0
 
 docs: .venv/.has-dev
 	$(BIN)/mkdocs build

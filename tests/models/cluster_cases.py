@@ -3,9 +3,9 @@
 import numpy as np
 
 
-def awkward_cluster(seed):
+def awkward_cluster(seed, shape=None):
     random = np.random.default_rng(seed)
-    shape = random.integers(1, 5), random.integers(1, 8)
+    shape = shape or (random.integers(1, 5), random.integers(1, 8))
 
     def one_of(*values):
         return values[random.integers(len(values))]
@@ -48,3 +48,14 @@ def awkward_cluster(seed):
         "discharge_efficiency": one_of(0.85, 1.0),
         "allow_curtailment": one_of(False, True),
     }
+
+
+def scaled(inputs, factor, endings):
+    chosen = [
+        name for name in inputs if name.endswith(endings) and not isinstance(inputs[name], str)
+    ]
+    return inputs | {name: inputs[name] * factor for name in chosen}
+
+
+def resized(inputs, factor):
+    return scaled(inputs, factor, ("load", "pv", "wind", "_limit", "_power", "_energy"))

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import esopt as es
-from tests.models.cluster_cases import awkward_cluster
+from tests.models.cluster_cases import awkward_cluster, resized, scaled
 
 clusters = st.integers(0, 2**32).map(awkward_cluster)
 SERIES = ("load", "pv", "wind", "buy_price", "sell_price", "ess_buy_price", "ess_sell_price")
@@ -35,17 +35,6 @@ def same(value):
 
 def at_most(first, second):
     return first <= second or first == same(second)
-
-
-def scaled(inputs, factor, endings):
-    chosen = [
-        name for name in inputs if name.endswith(endings) and not isinstance(inputs[name], str)
-    ]
-    return inputs | {name: inputs[name] * factor for name in chosen}
-
-
-def resized(inputs, factor):
-    return scaled(inputs, factor, ("load", "pv", "wind", "_limit", "_power", "_energy"))
 
 
 @given(clusters)

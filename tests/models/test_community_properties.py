@@ -67,6 +67,7 @@ def cost(**inputs):
     return es.solve(es.models.community(**inputs)).objective
 
 
+@pytest.mark.differential
 @pytest.mark.parametrize("method", ["highs", "cvxpy"])
 @given(seed=seeds)
 def test_the_fast_path_agrees_with_a_solver(method, seed):

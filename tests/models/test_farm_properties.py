@@ -29,6 +29,7 @@ def savings(inputs, **changes):
     return es.solve(es.models.farm(**inputs | changes))["savings"]
 
 
+@pytest.mark.differential
 @given(seeds, st.booleans(), st.sampled_from([1, 1e-3, 1e6]), st.sampled_from([1, 1e-3, 1e6]))
 def test_water_filling_agrees_with_the_cones(seed, inflow, energy, money):
     inputs = farm_inputs(seed)
