@@ -13,7 +13,7 @@ from esopt.core.result import Labelled, Result, outputs_of
 from esopt.core.rollout import Rollout, RolloutModel
 from esopt.core.rollout_step import StepModel
 from esopt.data.declarations import Input, Number
-from esopt.solvers import rollout
+from esopt.solvers import progress
 
 PARTS = [es.Load(), es.Grid(), es.Battery()]
 PRICES = [1, 3, 1, 3, 2, 1, 4]
@@ -174,7 +174,7 @@ def test_progress_shows_only_on_a_terminal(monkeypatch, terminal):
     screen = io.StringIO()
     screen.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", screen)
-    monkeypatch.setattr(rollout, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
     monkeypatch.setenv("TERM", "xterm")
     es.solve(frames())
     assert ("frames" in screen.getvalue()) == terminal

@@ -17,7 +17,7 @@ from esopt.core.rollout_step import Answer
 from esopt.data.axes import TIME_DIMS, Floats, Integers
 from esopt.errors import InputError, MethodError, SolveError, listing
 from esopt.solvers.answers import solve_formulation
-from esopt.solvers.rollout import progress
+from esopt.solvers.progress import progress
 from esopt.solvers.route import Route
 from esopt.studies.backtests.outlook import Outlook
 from esopt.studies.backtests.receding import RecedingHorizon

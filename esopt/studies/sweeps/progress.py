@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from esopt.solvers.rollout import progress
+from esopt.solvers.progress import progress
 
 _SECONDS_BETWEEN_LINES = 5
 

@@ -10,8 +10,8 @@ from esopt.core.rollout import Rollout
 from esopt.core.rollout_step import Answer
 from esopt.data.axes import TIME_DIMS, Axis, Floats, axes_of, place
 from esopt.solvers.audit import TOLERANCE, Audit, Breach, audit_by_kind, audit_point, read
-from esopt.solvers.rollout import concluded
-from esopt.solvers.rollout_record import Record
+from esopt.solvers.rollout.driver import concluded
+from esopt.solvers.rollout.record import Record
 
 _REPLAYED_STEPS = 100
 """Where one problem checks all the slots, so many steps are replayed too, for the queues."""

@@ -17,9 +17,9 @@ from esopt.core.result import Named, Result
 from esopt.core.variables import Values
 from esopt.errors import InputError, SolveError, listing
 from esopt.solvers.answers import drive, duals_of, result_at, solve_formulation
-from esopt.solvers.equilibrium_audit import certificate_of
-from esopt.solvers.equilibrium_levels import LevelSolver, posted_price, values_of
-from esopt.solvers.equilibrium_rounds import MAX_SWEEPS, Rounds, State
+from esopt.solvers.equilibrium.audit import certificate_of
+from esopt.solvers.equilibrium.levels import LevelSolver, posted_price, values_of
+from esopt.solvers.equilibrium.rounds import MAX_SWEEPS, Rounds, State
 from esopt.solvers.methods import by_solver, general_methods
 from esopt.solvers.route import Route
 

@@ -1,10 +1,8 @@
 """Solve a rollout step by step, on one live route."""
 
 import math
-import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -20,11 +18,9 @@ from esopt.solvers.answers import (
     result_at,
     solve_formulation,
 )
-from esopt.solvers.rollout_record import Record
+from esopt.solvers.progress import progress
+from esopt.solvers.rollout.record import Record
 from esopt.solvers.route import Route
-
-QUIET_SECONDS = 1.0
-"""A run shows its progress once it has taken this long."""
 
 
 @drive.register
@@ -92,24 +88,3 @@ def _solve(route: Route, duals: bool, step: Step) -> Answer:
 
 def _explanations(step: Step) -> Iterator[str]:
     yield from step.model.explain(step)
-
-
-@contextmanager
-def progress(title: str, total: int) -> Iterator[Callable[[int], None]]:
-    """A function to call with the work done. A long run on a terminal draws a bar on stderr."""
-    if sys.stderr is None or not sys.stderr.isatty():
-        yield lambda done: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-    task, due = bar.add_task(title, total=total), time.monotonic() + QUIET_SECONDS
-    with ExitStack() as stack:
-
-        def show(done: int) -> None:
-            bar.update(task, completed=done)
-            if not bar.live.is_started and time.monotonic() >= due:
-                stack.enter_context(bar)
-
-        yield show

@@ -14,7 +14,7 @@ from esopt.data.axes import Axis
 from esopt.data.declarations import ANY_SIGN, REQUIRED, Input
 from esopt.data.inputs import Given, Inputs, validate
 from esopt.errors import InputError, unknown
-from esopt.solvers.controller_files import Saved
+from esopt.solvers.controller.files import Saved
 
 
 class Observer:

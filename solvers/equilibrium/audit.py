@@ -12,7 +12,7 @@ from esopt.core.result import Result
 from esopt.data.axes import Floats
 from esopt.errors import SolveError
 from esopt.solvers.audit import TOLERANCE, Audit, Breach, audit_by_kind, read
-from esopt.solvers.equilibrium_levels import LevelSolver, posted_price, values_of
+from esopt.solvers.equilibrium.levels import LevelSolver, posted_price, values_of
 from esopt.solvers.route import Route
 
 _SECONDS = 60.0

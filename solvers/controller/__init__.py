@@ -12,8 +12,8 @@ from esopt.core.result import Result
 from esopt.core.rollout import Rollout, State
 from esopt.data.axes import Axis
 from esopt.errors import InputError, MethodError, unknown
-from esopt.solvers.controller_files import Saved, damaged, load_state, save_state
-from esopt.solvers.controller_observations import Observer, level_in
+from esopt.solvers.controller.files import Saved, damaged, load_state, save_state
+from esopt.solvers.controller.observations import Observer, level_in
 from esopt.solvers.methods import checked_options, refuse_non_problem
 from esopt.solvers.routing import method_named, solve
 

@@ -15,8 +15,8 @@ from esopt.core.result import Result
 from esopt.data.axes import Floats
 from esopt.data.declarations import Input, Number
 from esopt.errors import SolveError
-from esopt.solvers.equilibrium_levels import LevelSolver, posted_price, values_of
-from esopt.solvers.equilibrium_search import Search
+from esopt.solvers.equilibrium.levels import LevelSolver, posted_price, values_of
+from esopt.solvers.equilibrium.search import Search
 
 MAX_SWEEPS = Input(
     "max_sweeps", (), "", Number(1, whole=True), 1000.0, "most rounds before the search gives up"

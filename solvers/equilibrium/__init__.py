@@ -1,0 +1,1 @@
+"""Solve and audit an equilibrium."""
