@@ -1,0 +1,147 @@
+"""Fast paths against a solver. Those of `community` and `farm` are with their other properties."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import esopt as es
+from tests.models import awkward
+from tests.models.awkward import Draw
+
+pytestmark = pytest.mark.differential
+seeds = st.integers(0, 2**32 - 1)
+
+
+def outcome(problem, method):
+    """The result, or None if there is no schedule; and the slots before the one that failed."""
+    try:
+        result = es.solve(problem, method)
+    except es.SolveError as error:
+        assert error.status == "infeasible", error
+        return None, getattr(error, "result", None)
+    assert result.status == "optimal", result.notes
+    assert method in (result.method, "auto"), result.reason
+    return result, result
+
+
+def assert_same_optimum(problem, method, unit, name=None):
+    (fast, _), (solved, _) = outcome(problem, "fast"), outcome(problem, method)
+    assert (fast is None) == (solved is None)
+    if fast is not None:
+        first, second = (result[name] if name else result.objective for result in (fast, solved))
+        assert_allclose(first, second, rtol=1e-6, atol=1e-6 * unit)
+        assert es.audit(problem, fast).breaches == ()
+
+
+def assert_same_until_a_tie(fast, solved, states, energy, objectives, unit):
+    """From the same state, both must reach the same objective. After a tie, they may part."""
+    first, second = objectives(fast), objectives(solved)
+    for slot in range(min(len(first), len(second))):
+        assert first[slot] == pytest.approx(second[slot], rel=1e-6, abs=1e-6 * unit), slot
+        after = ((fast[name].values, solved[name].values) for name in states if name in fast)
+        if any(np.abs(one - other)[..., slot + 1].max() > 1e-8 * energy for one, other in after):
+            return
+    assert len(first) == len(second)
+
+
+def runs(problem):
+    """The outputs of both runs as far as they go, or none if both fail in the first slot."""
+    (whole, fast), (_, solved) = outcome(problem, "fast"), outcome(problem, "highs")
+    assert (fast is None) == (solved is None)
+    assert whole is None or es.audit(problem, whole).breaches == ()
+    return () if fast is None else (fast.outputs, solved.outputs)
+
+
+def assert_same_home(fast, solved, inputs, draw, weight):
+    def drift_plus_cost(run):
+        """J of P4b, from the reported flows."""
+        names = ("grid_import", "grid_export", "charge", "discharge_to_load", "discharge_to_grid")
+        bought, sold, charge, to_load, to_grid = (draw.step * run[name].values for name in names)
+        slots = len(charge)
+        level, usage = (run[name].values[:slots] for name in ("energy_queue", "usage_queue"))
+        money = inputs["buy_price"][:slots] * bought - inputs["sell_price"][:slots] * sold
+        for flow, amount in (("charge", charge), ("discharge", to_load + to_grid)):
+            money += weight * inputs[f"{flow}_entry_cost"] * (amount > 1e-9 * draw.energy)
+        exact = inputs.get("usage_rule") == "exact"
+        worn = usage * (to_load + to_grid) if exact else -usage * to_load - abs(usage) * to_grid
+        drift = (level - usage) * charge - level * (to_load + to_grid) - worn
+        return weight * inputs["cost_weight"] * money + drift
+
+    states, unit = ("energy", "usage_queue"), draw.step * draw.energy**2
+    assert_same_until_a_tie(fast, solved, states, draw.energy, drift_plus_cost, unit)
+
+
+@given(seeds)
+def test_cluster(seed):
+    draw = Draw(seed, slots=4)
+    assert_same_optimum(es.models.cluster(**awkward.cluster(draw)), "literal", draw.money)
+
+
+@given(seeds)
+def test_home_slot(seed):
+    draw = Draw(seed, households=2)
+    problem = es.models.home_slot(**awkward.home_slot(draw))
+    assert_same_optimum(problem, "highs", draw.step * draw.energy**2, "slot_objective")
+
+
+@given(seeds)
+def test_home(seed):
+    draw = Draw(seed, households=2)
+    inputs = awkward.home(draw)
+    if both := runs(es.models.home(**inputs)):
+        assert_same_home(*both, inputs, draw, 1)
+
+
+@given(seeds)
+def test_home_share(seed):
+    draw = Draw(seed, households=2, slots=2)
+    inputs = awkward.home_share(draw) | {"import_limit": draw.one_of(4, np.inf) * draw.energy}
+    both = runs(es.models.home_share(**inputs))
+
+    def own(prefix, run):
+        return {name.removeprefix(prefix): run[name] for name in run if name.startswith(prefix)}
+
+    assert_same_home(*(own("pooled_", run) for run in both), inputs, draw, draw.households)
+    for home in range(draw.households):
+        alone = (own("standalone_", run.isel(household=home)) for run in both)
+        assert_same_home(*alone, inputs, draw, 1)
+
+
+@given(seeds)
+def test_lookahead(seed):
+    draw = Draw(seed, households=2, slots=2)
+    if both := runs(es.models.lookahead(**awkward.lookahead(draw))):
+        assert_same_until_a_tie(
+            *both, ["energy"], draw.energy, lambda run: run["frame_objective"].values, draw.money
+        )
+
+
+@given(seeds)
+def test_sharing_slot(seed):
+    draw = Draw(seed, slots=2)
+    problem = es.models.sharing_slot(**awkward.sharing_slot(draw))
+    assert_same_optimum(problem, "highs", draw.step * draw.money, "slot_objective")
+
+
+@given(seeds)
+def test_sharing(seed):
+    draw = Draw(seed, households=2)
+    both, unit = runs(es.models.sharing(**awkward.sharing(draw))), draw.step * draw.money
+    states = ("energy", "backlog", "delay_queue", "comfort_queue", "contribution")
+    assert_same_until_a_tie(
+        *both, states, draw.energy, lambda run: run["slot_objective"].values, unit
+    )
+
+
+@given(seeds)
+def test_pricing(seed):
+    """The audit has a solver find each level's best response to the fast path's answer."""
+    inputs = awkward.pricing(Draw(seed))
+    problem = es.models.pricing(**inputs)
+    result = es.solve(problem, "fast")
+    if result.status == "optimal":
+        assert result["certified"] and es.audit(problem, result).breaches == ()
+    else:
+        assert inputs["scheme"] in ("rtp_s", "f_rtp_s") and not result["converged"], result.notes
