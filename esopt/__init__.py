@@ -24,8 +24,6 @@ if TYPE_CHECKING:
     from esopt.errors import InputError as InputError
     from esopt.errors import MethodError as MethodError
     from esopt.errors import SolveError as SolveError
-    from esopt.models.home.costs import delay_cost as delay_cost
-    from esopt.models.home.costs import usage_cost as usage_cost
     from esopt.parts import Battery as Battery
     from esopt.parts import Grid as Grid
     from esopt.parts import Load as Load
@@ -44,7 +42,6 @@ if TYPE_CHECKING:
     from esopt.studies.backtests import RecedingHorizon as RecedingHorizon
     from esopt.studies.backtests import backtest as backtest
     from esopt.studies.backtests import operate as operate
-    from esopt.studies.savings import Study as Study
     from esopt.studies.savings import study as study
     from esopt.studies.sweeps import open_sweep as open_sweep
     from esopt.studies.sweeps import sweep as sweep
@@ -62,7 +59,6 @@ _HOMES = {
     "data.synthetic": ("synthetic_homes",),
     "data.tariffs": ("Tariff",),
     "errors": ("Error", "InputError", "MethodError", "SolveError"),
-    "models.home.costs": ("delay_cost", "usage_cost"),
     "parts": ("Battery", "Grid", "Load", "Solar"),
     "report.papers": ("reproduce",),
     "solvers.audit": ("audit",),
@@ -73,7 +69,7 @@ _HOMES = {
     "report.page": ("to_html",),
     "report.plots": ("plot",),
     "studies.backtests": ("Lyapunov", "RecedingHorizon", "backtest", "operate"),
-    "studies.savings": ("Study", "study"),
+    "studies.savings": ("study",),
     "studies.sweeps": ("open_sweep", "sweep"),
     "studies.timing": ("benchmark", "open_benchmark"),
 }

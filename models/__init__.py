@@ -1,10 +1,11 @@
-"""The builders. Each validates its inputs and composes a problem; nothing is solved."""
+"""The builders, which validate inputs and compose a problem, and what belongs to one model."""
 
 from esopt.models.cluster import cluster
 from esopt.models.cluster.prices import ess_prices
 from esopt.models.community import community
 from esopt.models.farm import farm
 from esopt.models.home import home, home_share, home_slot
+from esopt.models.home.costs import delay_cost, usage_cost
 from esopt.models.lookahead import lookahead
 from esopt.models.pricing import pricing
 from esopt.models.registry import generate
@@ -13,6 +14,7 @@ from esopt.models.sharing import share_of_saving, sharing, sharing_offline, shar
 __all__ = [
     "cluster",
     "community",
+    "delay_cost",
     "ess_prices",
     "farm",
     "generate",
@@ -25,4 +27,5 @@ __all__ = [
     "sharing",
     "sharing_offline",
     "sharing_slot",
+    "usage_cost",
 ]

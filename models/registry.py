@@ -2,13 +2,13 @@
 
 import inspect
 from collections.abc import Callable
-from numbers import Integral
 from typing import Any, NamedTuple, TypeVar
 
 import xarray as xr
 
 from esopt.core.model import Model
 from esopt.core.problem import Problem
+from esopt.data.counts import count_faults
 from esopt.data.declarations import STEP_HOURS, Input
 from esopt.data.inputs import MOST_VALUES, Given
 from esopt.errors import InputError, unknown
@@ -64,16 +64,9 @@ def generate(
     model: str, households: int | None = None, slots: int | None = None, *, seed: int = 0
 ) -> xr.Dataset:
     """Every input of a model's experiment, drawn from a seed. Sizes default to the paper's."""
-    faults = [
-        f"{name} is {value!r}. It must be a whole number >= {least}."
-        for name, value, least in (
-            ("households", households, 1),
-            ("slots", slots, 1),
-            ("seed", seed, 0),
-        )
-        if value is not None and (not isinstance(value, Integral) or value < least)
-    ]
-    if faults:
+    sizes = {"households": households, "slots": slots}
+    asked = {name: size for name, size in sizes.items() if size is not None}
+    if faults := count_faults(**asked) + count_faults(0, seed=seed):
         raise InputError(*faults)
     if (households or _USUAL_SIZE) * (slots or _USUAL_SIZE) > MOST_VALUES:
         raise InputError(f"households x slots is past the limit of {MOST_VALUES:,}. Ask for fewer.")

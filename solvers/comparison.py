@@ -3,16 +3,15 @@
 import contextlib
 import statistics
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
-
-import pandas as pd
 
 from esopt.core.equilibrium import Equilibrium
 from esopt.core.problem import Problem
 from esopt.core.result import Result
-from esopt.data.tables import plain_table
+from esopt.data.counts import count_faults
+from esopt.data.tables import BaseRow, Rows, plain_table
 from esopt.errors import InputError, MethodError, SolveError, UnknownNameError, unknown
 from esopt.solvers.audit import audit
 from esopt.solvers.methods import (
@@ -30,7 +29,7 @@ _warmed: set[tuple[str, str]] = set()
 
 
 @dataclass(frozen=True, kw_only=True)
-class Row:
+class Row(BaseRow):
     """One method on one problem. `difference` is from the reference's objective.
 
     Equilibria can differ and all be right, so they are judged by `certified`, and their
@@ -49,21 +48,10 @@ class Row:
     reason: str
     result: Result | None = field(default=None, repr=False, compare=False)
 
-    def to_json(self) -> dict[str, Any]:
-        return {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
-
 
 @dataclass(frozen=True, repr=False)
-class Comparison:
+class Comparison(Rows[Row]):
     """Rows that print as a table. `comparison["highs"]` is a row by its method or problem."""
-
-    rows: tuple[Row, ...]
-
-    def __iter__(self) -> Iterator[Row]:
-        return iter(self.rows)
-
-    def __len__(self) -> int:
-        return len(self.rows)
 
     def __getitem__(self, key: str | tuple[str, str]) -> Row:
         for row in self.rows:
@@ -72,16 +60,13 @@ class Comparison:
         names = [name for row in self.rows for name in (row.problem, row.method) if name]
         raise UnknownNameError(unknown("row", key, names))
 
-    def to_pandas(self) -> pd.DataFrame:
-        return pd.DataFrame([row.to_json() for row in self.rows])
-
     def __repr__(self) -> str:
         formats = {"objective": ".7g", "difference": "+.2g", "violation": ".1g", "seconds": ".3g"}
         names = ["problem"] * any(row.problem for row in self.rows) + ["method", "kind", "status"]
         if any(row.certified is not None for row in self.rows):
             names.append("certified")
         table = plain_table(
-            [row.to_json() for row in self.rows], dict.fromkeys(names, "") | formats
+            [row.to_dict() for row in self.rows], dict.fromkeys(names, "") | formats
         )
         remarks = [
             f"{' by '.join(filter(None, [row.problem, row.method]))}: {row.reason}"
@@ -170,8 +155,7 @@ def _check(
         faults.append(f"reference: {unknown('method', reference, asked or known[1:])}")
     if not problems or (asked is not None and not asked):
         faults.append("there is nothing to compare. Give at least one problem and one method.")
-    if not isinstance(repeat, int) or repeat < 1:
-        faults.append(f"repeat is {repeat!r}. It must be a whole number >= 1.")
+    faults += count_faults(repeat=repeat)
     names = [name for problem in problems for name in all_option_names(problem.model)]
     faults += [unknown("option", name, names) for name in options if name not in names]
     if faults:

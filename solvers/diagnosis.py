@@ -47,7 +47,7 @@ class Shortfall(NamedTuple):
     def _amount(self, amount: float) -> str:
         return f"{amount:.6g} {self.unit}".strip()
 
-    def to_json(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         first = place(self.axes, int(self.cells[0]))
         return {
             "name": self.what,
@@ -68,7 +68,7 @@ def failure(
             lines.append(f"That conflicts with: {'; '.join(against)}.")
         lines.append("Relax one of these, or put a price on what cannot be met.")
         message = "\n  ".join(["no schedule meets every constraint.", *lines])
-        return SolveError("infeasible", message, {"conflicts": [s.to_json() for s in shortfalls]})
+        return SolveError("infeasible", message, {"conflicts": [s.to_dict() for s in shortfalls]})
     if solution.status == "unbounded":
         growing = listing(_growing(m, _route(options))) or "a variable"
         return SolveError(

@@ -25,4 +25,4 @@ def backtest(
     from esopt.studies.cases import load_case
 
     found = backtest_case(load_case(case_file, sets or (), adds or ()), names_in(policies), method)
-    reply(as_json, lambda: [row.to_json() for row in found], found)
+    reply(as_json, lambda: [row.to_dict() for row in found], found)

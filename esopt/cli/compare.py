@@ -21,4 +21,4 @@ def compare(
 
     case = load_case(case_file, sets or (), adds or ())
     comparison = es.compare(case.problem, names_in(methods), repeat=repeat, **case.options)
-    reply(as_json, lambda: [row.to_json() for row in comparison], comparison)
+    reply(as_json, lambda: [row.to_dict() for row in comparison], comparison)

@@ -38,4 +38,4 @@ def read(
         sheet=sheet,
         encoding=encoding,
     )
-    reply(as_json, found.to_json, found)
+    reply(as_json, found.to_dict, found)

@@ -20,6 +20,6 @@ def reproduce(
     """Redraw a paper's figures and tables, and say which agree."""
     import esopt as es
 
-    found = es.reproduce(paper, out, seed=seed, quick=quick, progress=remark)
+    found = es.reproduce(paper, out, seed=seed, quick=quick, progress=True)
     remark(f"saved {out / paper}.md and its figures")
-    reply(as_json, found.to_json, found)
+    reply(as_json, found.to_dict, found)

@@ -35,4 +35,4 @@ def study(
     for path, write in writers.items():
         write(found, path)
         remark(f"saved {path}")
-    reply(as_json, found.to_json, found)
+    reply(as_json, found.to_dict, found)

@@ -10,8 +10,8 @@ import xarray as xr
 
 from esopt.core.formulation import Formulation
 from esopt.core.model import Model
-from esopt.core.part import Part, Stage, _name_of
-from esopt.core.problem import Problem, _as_part
+from esopt.core.part import Part, Stage, name_of
+from esopt.core.problem import Problem, as_part
 from esopt.core.result import Result
 from esopt.core.variables import Values
 from esopt.data.axes import Floats
@@ -64,7 +64,7 @@ def at_level(level: str, part: Part) -> Part:
         raise InputError(unknown("level", level, LEVELS))
     if isinstance(part, PriceRule | _AtLevel):
         raise InputError(f"{part!r} has its place already. Add it as it is.")
-    return _AtLevel(_as_part(part).name, level, part)
+    return _AtLevel(as_part(part).name, level, part)
 
 
 def price_rule(
@@ -74,7 +74,7 @@ def price_rule(
 
     `provider` holds the data, the provider's schedule, and the model's own price as `price`.
     """
-    return PriceRule(function, _name_of(function, name))
+    return PriceRule(function, name_of(function, name))
 
 
 class Pace(NamedTuple):
@@ -171,7 +171,7 @@ class Equilibrium(Problem):
 
     def __add__(self, other: Part | Iterable[Part]) -> Self:
         problem = self
-        for part in map(_as_part, other if isinstance(other, list | tuple) else [other]):
+        for part in map(as_part, other if isinstance(other, list | tuple) else [other]):
             if not isinstance(part, _AtLevel | PriceRule):
                 raise InputError(
                     f"{part.name} does not say whose it is. Add "

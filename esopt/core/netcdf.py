@@ -9,7 +9,7 @@ from typing import Any
 
 import xarray as xr
 
-from esopt.data.files import write_atomically
+from esopt.data.files import refuse_newer_format, write_atomically
 from esopt.errors import InputError
 
 FORMAT_VERSION = 1
@@ -97,11 +97,7 @@ def _load(path: str | Path, group: str | None, content: str) -> xr.Dataset:
 def _refuse_other_format(path: str | Path, attrs: Mapping[Any, Any], content: str) -> None:
     if attrs.get("esopt_content") != content:
         raise InputError(f"{path} is not a {content} saved by esopt. Open it with xarray.")
-    if (version := attrs["esopt_format_version"]) > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this esopt reads up to {FORMAT_VERSION}. "
-            "Upgrade esopt."
-        )
+    refuse_newer_format(path, attrs["esopt_format_version"], FORMAT_VERSION)
 
 
 def _storable(data: xr.Dataset) -> xr.Dataset:

@@ -82,20 +82,20 @@ class _ObjectivePart(_FunctionPart):
 
 def part(function: Callable[[Formulation], None], name: str | None = None) -> Part:
     """Make a part of a function that adds things to `m`."""
-    return _FunctionPart(function, _name_of(function, name))
+    return _FunctionPart(function, name_of(function, name))
 
 
 def constraint(function: Callable[[Formulation], Any], name: str | None = None) -> Part:
     """Make a part of a function that returns a constraint, or a list or dict of them."""
-    return _ConstraintPart(function, _name_of(function, name))
+    return _ConstraintPart(function, name_of(function, name))
 
 
 def objective(function: Callable[[Formulation], Any], name: str | None = None) -> Part:
     """Make a part of a function that returns what to minimise in place of the costs."""
-    return _ObjectivePart(function, _name_of(function, name))
+    return _ObjectivePart(function, name_of(function, name))
 
 
-def _name_of(function: Any, name: str | None) -> str:
+def name_of(function: Any, name: str | None) -> str:
     if not callable(function):
         raise InputError(f"a part is made of a function of m, not of {function!r}.")
     name = name or getattr(function, "__name__", "")

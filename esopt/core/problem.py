@@ -71,7 +71,7 @@ class Problem:
 
     def __add__(self, other: Part | Iterable[Part]) -> Self:
         problem = self
-        for part in map(_as_part, other if isinstance(other, list | tuple) else [other]):
+        for part in map(as_part, other if isinstance(other, list | tuple) else [other]):
             if part.name in [existing.name for existing in problem.parts]:
                 raise InputError(
                     f"the problem already has a part called {part.name}. Give this one another "
@@ -83,7 +83,7 @@ class Problem:
     def replace(self, name: str, part: Part) -> Self:
         """The problem with `part` where the part called `name` was."""
         key = self._key_of(name)
-        if _as_part(part).name != name and part.name in [other.name for other in self.parts]:
+        if as_part(part).name != name and part.name in [other.name for other in self.parts]:
             raise InputError(f"the problem already has a part called {part.name}. Rename this one.")
         return self._edited({key: part})
 
@@ -233,7 +233,7 @@ def add_parts(m: Formulation, parts: Sequence[Part]) -> None:
     m.part = "the model"
 
 
-def _as_part(part: Any) -> Part:
+def as_part(part: Any) -> Part:
     if isinstance(part, type) and issubclass(part, Part):
         raise InputError(f"{part.__name__} is a class. Add {part.__name__}() instead.")
     if not isinstance(part, Part):

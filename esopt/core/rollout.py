@@ -131,7 +131,7 @@ class Rollout(Problem):
     model: RolloutModel
     _state: State | None = None
     _horizon: int | None = None
-    _live: bool = False
+    is_live: bool = False
 
     @property
     def state(self) -> State:
@@ -172,13 +172,13 @@ class Rollout(Problem):
             first_slot=state.slot,
             levels=state.levels,
             weight=float(model.weight(self, inputs)),
-            open_ends=(state.slot > 0, self._live or end < self.horizon),
+            open_ends=(state.slot > 0, self.is_live or end < self.horizon),
         )
         return step
 
     def resumed(self, inputs: Inputs, state: State) -> Self:
         """The same problem on newly observed slots, after which more may come."""
-        return self._with(inputs=inputs, _state=state, _horizon=self.horizon, _live=True)
+        return self._with(inputs=inputs, _state=state, _horizon=self.horizon, is_live=True)
 
     def last_state(self, result: Result) -> State:
         """Where a result of this problem ends."""

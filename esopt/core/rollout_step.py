@@ -14,6 +14,7 @@ from esopt.core.formulation import Formulation
 from esopt.core.model import Model
 from esopt.core.problem import Problem, add_parts
 from esopt.core.variables import Dims
+from esopt.core.variants import users_parts, with_arrays
 from esopt.data.axes import Floats
 from esopt.errors import InputError
 
@@ -70,7 +71,7 @@ class Step(Problem):
 
     def having(self, arrays: Arrays) -> Self:
         """The step with more data, or other data, which is not validated."""
-        return self._with(inputs=self.inputs.with_arrays(arrays))
+        return with_arrays(self, arrays)
 
     def not_one_program(self) -> str | None:
         return self.model.not_one_program(self)
@@ -89,7 +90,7 @@ class StepFormulation(Formulation):
     def __init__(self, step: Step) -> None:
         super().__init__(step.inputs, step.over, step.shared)
         self.space.open_ends = step.open_ends
-        self.added_parts = {part.name for part in step._edits.values() if part}
+        self.added_parts = {part.name for part in users_parts(step)}
         self.added_constraints: dict[str, str] = {}
         """The part that each added constraint is from."""
         self._levels, self._weight = step.levels, step.weight

@@ -1,4 +1,4 @@
-"""Write files so that a failure harms nothing, and users' text stays text."""
+"""Rules for files: a failure harms nothing, a newer format is refused, and text stays text."""
 
 import os
 import shutil
@@ -30,6 +30,14 @@ def write_atomically(path: str | Path, content: bytes | str) -> None:
     finally:
         if draft.exists():
             draft.unlink()
+
+
+def refuse_newer_format(path: str | Path, version: int, newest: int) -> None:
+    if version > newest:
+        raise InputError(
+            f"{path} has format version {version}, and this esopt reads up to {newest}. "
+            "Upgrade esopt."
+        )
 
 
 def as_text_cell(text: str) -> str:

@@ -1,12 +1,13 @@
 """A seeded generator of plausible homes, for examples, tests and benchmarks."""
 
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from esopt.data.counts import count_faults
 from esopt.data.inputs import MOST_VALUES
 from esopt.data.time import time_coordinates, zone
 from esopt.errors import InputError
@@ -53,20 +54,14 @@ def synthetic_homes(
     )
 
 
-def _check(households: object, days: object, step_hours: object, seed: object) -> None:
-    counts = (("households", households, 1), ("days", days, 1), ("seed", seed, 0))
-    faults = [
-        f"{name} must be a whole number of at least {least}, not {value!r}."
-        for name, value, least in counts
-        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least
-    ]
+def _check(households: int, days: int, step_hours: object, seed: int) -> None:
+    faults = count_faults(households=households, days=days) + count_faults(0, seed=seed)
     step = float(step_hours) if isinstance(step_hours, Real) else 0.0
     slots = 24 / step if 1 / 3600 <= step <= 24 else 0.5
     if abs(slots - round(slots)) > 1e-6:
         faults.append(f"step_hours must divide a day, as 0.25 or 1 does, not {step_hours!r}.")
     if faults:
         raise InputError(*faults)
-    assert isinstance(households, Integral) and isinstance(days, Integral)
     if int(households) * int(days) * round(slots) > MOST_VALUES:
         raise InputError(
             f"{households} households for {days} days is more than {MOST_VALUES:,} values. "

@@ -1,7 +1,34 @@
-"""Rows as a table of plain text."""
+"""Rows of findings: as a sequence, as a frame, and as a table of plain text."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Generic, TypeVar
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class BaseRow:
+    def to_dict(self) -> dict[str, Any]:
+        """The fields that a table shows, which leaves out a result."""
+        return {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
+
+
+Row = TypeVar("Row", bound=BaseRow)
+
+
+@dataclass(frozen=True, repr=False)
+class Rows(Generic[Row]):
+    rows: tuple[Row, ...]
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def to_pandas(self) -> pd.DataFrame:
+        return pd.DataFrame([row.to_dict() for row in self.rows])
 
 
 def plain_table(rows: Iterable[Mapping[str, Any]], formats: Mapping[str, str]) -> str:

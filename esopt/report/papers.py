@@ -2,9 +2,9 @@
 
 import io
 import os
-from collections.abc import Callable, Mapping
+import sys
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from numbers import Integral
 from pathlib import Path
 from string import ascii_lowercase
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from esopt.core.result import Named
+from esopt.data.counts import count_faults
 from esopt.data.files import write_atomically
 from esopt.data.plain import json_text
 from esopt.errors import InputError
@@ -37,7 +38,7 @@ class Reproduction:
     @property
     def findings(self) -> pd.DataFrame:
         """A row for each statement of the paper that was put to the test."""
-        return pd.DataFrame(self.to_json()["findings"])
+        return pd.DataFrame(self.to_dict()["findings"])
 
     def figure(self, name: str) -> "Figure":
         """Draw one exhibit, such as "Fig. 4" or "Table 1"."""
@@ -45,7 +46,7 @@ class Reproduction:
 
         return draw(self.exhibits[name])
 
-    def to_json(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         shown = self.exhibits.values()
         return {
             **{
@@ -72,23 +73,23 @@ def reproduce(
     *,
     seed: int = 0,
     quick: bool = False,
-    progress: Callable[[str], None] | None = None,
+    progress: bool = False,
 ) -> Reproduction:
     """Run the experiments of `leithon`, `cao`, `steriotis`, `li` or `zhu`.
 
     The folder `out` receives each figure and table as PNG and CSV, and the findings as `PAPER.md`
-    and `PAPER.json`. `quick` takes few draws. `progress` is told of each exhibit that is done.
+    and `PAPER.json`. `quick` takes few draws. `progress` names each exhibit on standard error.
     """
     source = paper_named(paper)
-    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"seed is {seed!r}. It must be a whole number >= 0.")
+    if faults := count_faults(0, seed=seed):
+        raise InputError(*faults)
     folder = None if out is None else _prepared(Path(out))
     exhibits = {}
     for exhibit in source.exhibits(Draws(int(seed), bool(quick))):
         findings = [replace(found, why=found.why or source.caveat) for found in exhibit.findings]
         exhibits[exhibit.name] = exhibit._replace(findings=findings)
         if progress:
-            progress(f"{exhibit.name}. {exhibit.title}")
+            print(f"{exhibit.name}. {exhibit.title}", file=sys.stderr, flush=True)
     found = Reproduction(
         paper, source.citation, source.caveat, int(seed), bool(quick), Named("exhibit", exhibits)
     )
@@ -121,4 +122,4 @@ def _save(found: Reproduction, folder: Path) -> None:
             write_atomically(folder / f"{stem}{ending}.csv", panel.data.to_csv(lineterminator="\n"))
     page = papers_text.page(found._heading(), list(found.exhibits.values()), images)
     write_atomically(folder / f"{found.paper}.md", page)
-    write_atomically(folder / f"{found.paper}.json", json_text(found.to_json()))
+    write_atomically(folder / f"{found.paper}.json", json_text(found.to_dict()))

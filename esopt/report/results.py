@@ -45,7 +45,7 @@ def study_writer_for(path: Path, is_page: bool) -> Callable[[Study, Path], None]
     writers: dict[str, Callable[[Study, Path], None]] = {
         ".csv": Study.to_csv,
         ".xlsx": Study.to_xlsx,
-        ".json": lambda study, path: write_atomically(path, json_text(study.to_json())),
+        ".json": lambda study, path: write_atomically(path, json_text(study.to_dict())),
     }
     return _by_ending(path, writers)
 

@@ -10,6 +10,7 @@ from esopt.core.model import Model
 from esopt.core.part import Part
 from esopt.core.problem import Problem
 from esopt.core.result import Result
+from esopt.core.variants import altered, first_slots
 from esopt.data.declarations import Input
 from esopt.data.inputs import Given, Inputs
 from esopt.models.cluster import explanations
@@ -65,7 +66,7 @@ class Cluster(Model):
         return problem.assign(form="literal")
 
     def explain(self, problem: Problem) -> Iterable[str]:
-        if problem.over or any(not change.endswith("added") for change in problem.changes):
+        if problem.over or altered(problem):
             return ()
         if not problem.changes:
             return explanations.reasons(problem.inputs) or explanations.suspects(problem.inputs)
@@ -73,7 +74,7 @@ class Cluster(Model):
         return () if new_terms(m) or new_terms(m, BUS) else explanations.reasons(problem.inputs)
 
     def miniature(self, problem: Problem) -> Problem:
-        return problem.assign(self_discharge=0.0)._first_slots(2)
+        return first_slots(problem.assign(self_discharge=0.0), 2)
 
     def generate(self, households: int | None, slots: int | None, seed: int) -> xr.Dataset:
         """Tables 2 and 3 with made-up profiles, by default four microgrids for a day of hours."""

@@ -8,6 +8,7 @@ from esopt.core.model import Method, unknown_parts
 from esopt.core.options import Options
 from esopt.core.problem import Problem
 from esopt.core.result import Labelled, Result, outputs_of
+from esopt.core.variants import altered
 from esopt.data.axes import Floats
 from esopt.data.declarations import Choice, Input, Number
 from esopt.data.inputs import Inputs
@@ -190,7 +191,7 @@ def _not_one_exponent(problem: Problem) -> str | None:
 
 
 def _other_losses(problem: Problem) -> str | None:
-    return next((change for change in problem.changes if change.startswith("losses is")), None)
+    return altered(problem).get("losses")
 
 
 ENVELOPE = Input(

@@ -6,6 +6,7 @@ import xarray as xr
 from esopt.core.problem import Problem
 from esopt.core.result import Result
 from esopt.core.variables import Values
+from esopt.core.variants import altered
 from esopt.data.axes import Floats
 from esopt.errors import listing
 from esopt.models.farm.losses import delivered_for, drawn_for, lines
@@ -15,10 +16,7 @@ from esopt.solvers.audit import audit_point, read
 
 def least_draw(problem: Problem, values: Values) -> Values | None:
     """With energy to spare a solver may draw more than it delivers, or deliver for nothing."""
-    if (
-        any(change.endswith(("replaced", "removed")) for change in problem.changes)
-        or problem.shared
-    ):
+    if altered(problem) or problem.shared:
         return None
     data, dims = problem.data, [*filter(None, [problem.over]), "household", "time"]
     drawn, delivered = (

@@ -11,6 +11,7 @@ from esopt.core.problem import Problem
 from esopt.core.result import Result
 from esopt.core.rollout import Rollout, RolloutModel, Run, State
 from esopt.core.rollout_step import Answer, Arrays, Levels, Step
+from esopt.core.variants import with_arrays
 from esopt.data.declarations import Input
 from esopt.data.inputs import Given, Inputs
 from esopt.errors import InputError
@@ -110,9 +111,7 @@ class Controlled(Rollout):
 def _audit_controlled(problem: Controlled, result: Result) -> Audit:
     if result.kind == "baseline":  # it delays no task
         none = np.zeros(len(problem.inputs.axes["time"]))
-        problem = problem._with(
-            inputs=problem.inputs.with_arrays({"delay_limit": (("time",), none)})
-        )
+        problem = with_arrays(problem, {"delay_limit": (("time",), none)})
     return audit_by_kind.dispatch(Rollout)(problem, result)
 
 

@@ -15,6 +15,7 @@ from esopt.core.part import Part
 from esopt.core.problem import Problem
 from esopt.core.result import Result
 from esopt.core.rollout import Rollout, StoppedRunError
+from esopt.core.variants import with_arrays, with_changes_of, with_inputs
 from esopt.data.axes import coordinates_of
 from esopt.data.declarations import Input
 from esopt.data.inputs import Given, Inputs
@@ -37,15 +38,14 @@ class Shared(Problem):
 
     def runs(self) -> Iterator[tuple[str, Rollout]]:
         """The pool, then each home, with their names for a message."""
-        one = _one_home(self.inputs)._with(_edits=self._edits)
-        one._compose()
+        one = with_changes_of(_one_home(self.inputs), self)
         homes, inputs = one.inputs.axes["household"], one.inputs
         pooled = {
             name: (inputs[name].dims, inputs[name].values * len(homes))
             for name in SCALED
             if name in inputs
         }
-        yield "the pool", one._with(inputs=inputs.with_arrays(pooled))  # type: ignore[arg-type]
+        yield "the pool", with_arrays(one, pooled)  # type: ignore[arg-type]
         for number in range(len(homes)):
             own = slice(number, number + 1)
             variables = {
@@ -53,7 +53,7 @@ class Shared(Problem):
                 for name, variable in inputs.variables.items()
             }
             axes = {**inputs.axes, "household": homes.take(own)}
-            yield homes.place(number), one._with(inputs=Inputs(variables, axes, inputs.given))
+            yield homes.place(number), with_inputs(one, Inputs(variables, axes, inputs.given))
 
     def formulations(self) -> list[Formulation]:
         return next(self.runs())[1].formulations()

@@ -40,6 +40,6 @@ class _Whole(Model):
 
 def whole_horizon(problem: Rollout, site: Sequence[Part], edges: Integers) -> Problem | None:
     """The usage cost is that of the mean between each two `edges`. Tasks need a replay."""
-    if "duration" in problem.inputs or problem._live:
+    if "duration" in problem.inputs or problem.is_live:
         return None
     return problem.as_one(_Whole([*site, _AverageCost(edges)]))

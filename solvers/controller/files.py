@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from esopt.core.rollout import State
-from esopt.data.files import write_atomically
+from esopt.data.files import refuse_newer_format, write_atomically
 from esopt.errors import InputError, listing
 
-FORMAT, VERSION = "esopt controller state", 1
+FORMAT, FORMAT_VERSION = "esopt controller state", 1
 
 
 class Saved(NamedTuple):
@@ -27,7 +27,7 @@ def save_state(path: str | Path, settings: Mapping[str, Any], saved: Saved) -> N
     (slot, levels), last_time = saved
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "format_version": FORMAT_VERSION,
         "slot": int(slot),
         "last_time": None if last_time is None else last_time.isoformat(),
         "levels": {name: np.asarray(level).tolist() for name, level in levels.items()},
@@ -76,13 +76,9 @@ def _document(path: str | Path) -> dict[str, Any]:
         raise damaged(path, "it is not JSON") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path} is not a controller's state. Give a file that save wrote.")
-    if type(version := document.get("version")) is not int or version < 1:
-        raise damaged(path, f"version is {version!r}")
-    if version > VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this esopt reads up to {VERSION}. "
-            "Upgrade esopt."
-        )
+    if type(version := document.get("format_version")) is not int or version < 1:
+        raise damaged(path, f"format_version is {version!r}")
+    refuse_newer_format(path, version, FORMAT_VERSION)
     return document
 
 

@@ -9,6 +9,7 @@ from functools import partial
 from esopt.core.result import Result
 from esopt.core.rollout import Rollout
 from esopt.core.rollout_step import Answer, Step
+from esopt.core.variants import first_slots
 from esopt.errors import SolveError
 from esopt.solvers.answers import (
     canonical_point,
@@ -63,7 +64,7 @@ def _drive_rollout(problem: Rollout, route: Route) -> Result:
 
 def concluded(record: Record) -> Result:
     """The result of the slots that were served."""
-    problem = record.problem._first_slots(record.served)
+    problem = first_slots(record.problem, record.served)
     result = problem.model.conclude(problem, record.joined(problem))
     if (gap := record.worst_gap) is None:
         return result

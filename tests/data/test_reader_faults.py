@@ -131,7 +131,7 @@ def test_a_file_past_a_limit_is_refused(tmp_path, monkeypatch, limit):
 
 def test_a_description_says_how_the_file_was_understood(write):
     description = describe_file(write("Ende;Wh;ct/kWh", f"{B};500;20,5", f"{C};250;30,5"))
-    summary = description.to_json()
+    summary = description.to_dict()
     assert "Stamps mark the end of their slot." in summary.pop("inferred")
     assert summary == {
         "start": "2025-01-13T00:00:00",
@@ -183,7 +183,7 @@ OPTIONS = st.fixed_dictionaries(
 def try_every_way(path, options):
     with contextlib.suppress(InputError):
         description = describe_file(path, **options)
-        assert json.dumps(description.to_json(), allow_nan=False) and str(description)
+        assert json.dumps(description.to_dict(), allow_nan=False) and str(description)
     for name in ("load", "buy_price", "own"):
         with contextlib.suppress(InputError):
             data = read(**{name: path}, **options)

@@ -46,7 +46,7 @@ EXPORTS = {
 def test_a_download_gives_its_right_answer(real_data, name):
     options, (start, end, slots), answers = EXPORTS[name]
     path = real_data / "exports" / name
-    summary = describe_file(path, **options).to_json()
+    summary = describe_file(path, **options).to_dict()
     assert (summary["start"], summary["end"]) == (f"{start}:00:00+00:00", f"{end}:00:00+00:00")
     assert {(s["slots"], s["missing"]) for s in summary["series"].values()} == {(slots, 0)}
     data = read(**dict.fromkeys(answers, path), **options)

@@ -163,8 +163,8 @@ def test_own_quadratic_costs_equal_the_built_in_ones(derivative):
     built_in = home(thesis(), delay_queue_weight=0.01, import_limit=np.inf, **tasks)
     own = built_in.assign(usage_cost_coefficient=0.05, delay_cost_coefficient=0)
     own += [
-        es.usage_cost(lambda x: 0.15 * x**2, (lambda x: 0.3 * x) if derivative else None),
-        es.delay_cost(lambda d: d**2 / 4, (lambda d: d / 2) if derivative else None),
+        es.models.usage_cost(lambda x: 0.15 * x**2, (lambda x: 0.3 * x) if derivative else None),
+        es.models.delay_cost(lambda d: d**2 / 4, (lambda d: d / 2) if derivative else None),
     ]
     assert_same(es.solve(built_in), es.solve(own, "fast"))
 
@@ -172,8 +172,8 @@ def test_own_quadratic_costs_equal_the_built_in_ones(derivative):
 @pytest.mark.parametrize("cost", [lambda x: 0.01 * np.expm1(9 * x), lambda x: max(x - 0.05, 0) / 9])
 def test_any_convex_usage_cost_steers_the_fast_path_and_a_solver_alike(cost):
     plain = home(MORNING, usage_cost_coefficient=0, initial_energy=0)
-    result = es.solve(plain + es.usage_cost(cost), "fast")
-    assert_same(result, es.solve(plain + es.usage_cost(cost), "highs"))
+    result = es.solve(plain + es.models.usage_cost(cost), "fast")
+    assert_same(result, es.solve(plain + es.models.usage_cost(cost), "highs"))
     usage = STEP * (result["charge"] + result["discharge"]).values
     assert result["mean_usage_cost"] == pytest.approx(cost(usage.mean()))
     queue, grid = result["usage_queue"].values, np.linspace(0, 0.165, 3301)
@@ -184,12 +184,12 @@ def test_any_convex_usage_cost_steers_the_fast_path_and_a_solver_alike(cost):
 @pytest.mark.parametrize(
     ("part", "inputs", "words"),
     [
-        (es.usage_cost(np.sqrt), {}, "convex"),
-        (es.usage_cost(lambda x: -x), {}, "never fall"),
-        (es.usage_cost(lambda x: 1 / x), {}, "ZeroDivisionError"),
-        (es.usage_cost(lambda x: x**2, lambda x: x), {}, "derivative"),
-        (es.usage_cost(lambda x: x**2), {"horizon": "infinite"}, "finite horizon"),
-        (es.delay_cost(lambda x: x**2), {}, "duration"),
+        (es.models.usage_cost(np.sqrt), {}, "convex"),
+        (es.models.usage_cost(lambda x: -x), {}, "never fall"),
+        (es.models.usage_cost(lambda x: 1 / x), {}, "ZeroDivisionError"),
+        (es.models.usage_cost(lambda x: x**2, lambda x: x), {}, "derivative"),
+        (es.models.usage_cost(lambda x: x**2), {"horizon": "infinite"}, "finite horizon"),
+        (es.models.delay_cost(lambda x: x**2), {}, "duration"),
     ],
 )
 def test_an_own_cost_that_cannot_be_honoured_is_refused(part, inputs, words):

@@ -148,10 +148,10 @@ def test_a_frame_that_runs_out_of_time_is_not_optimal():
 def test_own_costs_that_are_powers():
     built_in = lookahead(MORNING, frame_slots=3, usage_cost_coefficient=0.8)
     plain = built_in.assign(usage_cost_coefficient=0)
-    own = es.solve(plain + es.usage_cost(lambda x: 0.8 * x**2))
+    own = es.solve(plain + es.models.usage_cost(lambda x: 0.8 * x**2))
     assert_same(es.solve(built_in), own, ["frame_objective", "mean_frame_cost"], NOISE)
     with pytest.raises(es.InputError, match="sum of powers"):
-        es.solve(plain + es.usage_cost(np.expm1))
+        es.solve(plain + es.models.usage_cost(np.expm1))
 
 
 def test_live_frames_equal_the_whole_run():

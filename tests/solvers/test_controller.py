@@ -147,8 +147,8 @@ def test_a_rule_over_time_is_refused_even_in_a_problem_of_one_slot():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "version 2.*Upgrade"),
-        ({"version": "1"}, "damaged"),
+        ({"format_version": 2}, "version 2.*Upgrade"),
+        ({"format_version": "1"}, "damaged"),
         ({"format": "other"}, "not a controller's state"),
         ({"slot": -1}, "damaged"),
         ({"levels": []}, "damaged"),

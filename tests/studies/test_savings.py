@@ -70,7 +70,7 @@ def test_ownership_is_matched_by_name_and_an_owner_leaves_an_unfair_split():
     assert study.households["marginal_price"].values == pytest.approx([0, 0.4])
     assert study.household_bill.values == pytest.approx([0.2, 0.2])
     assert (study.stable, study.blocking_group) == (False, ("a",))
-    assert study.to_json()["blocking_gain"] == pytest.approx(0.2)
+    assert study.to_dict()["blocking_gain"] == pytest.approx(0.2)
 
 
 @st.composite

@@ -24,20 +24,20 @@ from esopt.errors import listing
 
 @dataclass(frozen=True)
 class FileDescription:
-    """`start` and `end` bound the slots, in UTC if the file has a zone."""
+    """`start` and `end` bound the slots, in UTC if the file has a zone. None if it has no dates."""
 
     path: Path
-    start: datetime
-    end: datetime
+    start: datetime | None
+    end: datetime | None
     step_hours: float
     series: Mapping[str, Mapping[str, float | None]]
     inferred: tuple[str, ...]
     local_span: str
 
-    def to_json(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         return {
-            "start": self.start.isoformat(),
-            "end": self.end.isoformat(),
+            "start": self.start and self.start.isoformat(),
+            "end": self.end and self.end.isoformat(),
             "step_hours": self.step_hours,
             "series": {name: dict(figures) for name, figures in self.series.items()},
             "inferred": list(self.inferred),
@@ -89,8 +89,9 @@ def describe_file(path: str | PathLike[str], **options: Any) -> FileDescription:
     start, end = (datetime.fromtimestamp(at, UTC) for at in (first, last))
     if not clock.is_zoned:
         start, end = start.replace(tzinfo=None), end.replace(tzinfo=None)
-    span = f"{clock.text(first)} to {clock.text(last)}"
-    return FileDescription(source.path, start, end, step / HOUR, figures, (*source.notes,), span)
+    ends = (None, None) if clock.counted else (start, end)
+    span = f"{clock.text(first)} to {clock.text(last - step if clock.counted else last)}"
+    return FileDescription(source.path, *ends, step / HOUR, figures, (*source.notes,), span)
 
 
 def _is_price(source: Source, channel: Channel, channels: list[Channel]) -> bool:

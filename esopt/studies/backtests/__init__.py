@@ -1,15 +1,13 @@
 """Back-tests: what policies that cannot see the future keep of the saving that foresight makes."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
-
-import pandas as pd
 
 from esopt.core.problem import Problem
 from esopt.core.result import Result
-from esopt.data.tables import plain_table
+from esopt.data.tables import BaseRow, Rows, plain_table
 from esopt.errors import InputError, MethodError, SolveError, UnknownNameError, unknown
 from esopt.models.community import Community
 from esopt.solvers.comparison import options_for, warm_up
@@ -24,7 +22,7 @@ from esopt.studies.cases import Case, load_part
 
 
 @dataclass(frozen=True, kw_only=True)
-class Row:
+class Row(BaseRow):
     """One policy's run. `objective` adds what is not billed, such as wear, to the `bill`."""
 
     policy: str
@@ -36,22 +34,12 @@ class Row:
     reason: str = ""
     result: Result | None = field(default=None, repr=False, compare=False)
 
-    def to_json(self) -> dict[str, Any]:
-        return {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
-
 
 @dataclass(frozen=True, repr=False)
-class Backtest:
+class Backtest(Rows[Row]):
     """Rows, best first, that print as a table. `backtest["lyapunov"]` is one of them."""
 
-    rows: tuple[Row, ...]
     bill_without_battery: float | None
-
-    def __iter__(self) -> Iterator[Row]:
-        return iter(self.rows)
-
-    def __len__(self) -> int:
-        return len(self.rows)
 
     def __getitem__(self, policy: str) -> Row:
         rows = {row.policy: row for row in self.rows}
@@ -59,14 +47,11 @@ class Backtest:
             raise UnknownNameError(unknown("policy", policy, rows))
         return rows[policy]
 
-    def to_pandas(self) -> pd.DataFrame:
-        return pd.DataFrame([row.to_json() for row in self.rows])
-
     def __repr__(self) -> str:
         formats = {"policy": "", "bill": ".7g", "share_of_saving": ".1%", "seconds": ".3g"}
         if any(row.objective != row.bill for row in self.rows):
             formats["objective"] = ".7g"
-        lines = [plain_table([row.to_json() for row in self.rows], formats)]
+        lines = [plain_table([row.to_dict() for row in self.rows], formats)]
         if self.bill_without_battery is not None:
             lines.append(f"With no battery the bill is {self.bill_without_battery:.7g}.")
         return "\n".join(lines + [f"{row.policy}: {row.reason}" for row in self.rows if row.reason])

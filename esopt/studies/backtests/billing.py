@@ -8,6 +8,7 @@ import xarray as xr
 
 from esopt.core.problem import Problem
 from esopt.core.result import Result
+from esopt.core.variants import with_arrays
 from esopt.data.axes import Floats
 from esopt.errors import SolveError
 from esopt.solvers.answers import result_at
@@ -23,8 +24,7 @@ def billed(problem: Problem, timeline: Timeline, schedule: Schedule, is_live: bo
     """A schedule that breaks a rule is an error. In live control the battery's are only noted."""
     levels = timeline.state.levels
     peak = levels["month_peak"] * (timeline.months[0] == levels["billing_month"])
-    inputs = problem.inputs.with_arrays({"peak_so_far": timeline.as_input(peak)})
-    m = problem._with(inputs=inputs).formulate()
+    m = with_arrays(problem, {"peak_so_far": timeline.as_input(peak)}).formulate()
     point = m.point(schedule.values)
     if not is_live and (breaches := audit_point(m, point).breaches):
         name, amount, where, _ = breaches[0]

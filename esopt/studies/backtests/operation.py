@@ -11,6 +11,7 @@ from esopt.core.problem import Problem
 from esopt.core.result import Result
 from esopt.core.rollout import Rollout, RolloutModel, State
 from esopt.core.rollout_step import Levels, StepModel
+from esopt.core.variants import altered
 from esopt.data.inputs import Inputs
 from esopt.errors import InputError, MethodError, listing, unknown
 from esopt.models.community import Community
@@ -90,8 +91,7 @@ def refuse_unfair(problem: Problem) -> None:
     """Refuse what only foresight could decide."""
     faults = [
         f"{change}, but a policy needs the model's own parts. Change their inputs instead."
-        for change in problem.changes
-        if not change.endswith("added")
+        for change in altered(problem).values()
     ]
     if problem.over is not None:
         faults.append(f"a policy lives through one {problem.over}. Back-test each by itself.")
@@ -183,4 +183,4 @@ def _run(problem: Operation, route: Route | None) -> Result:
             schedule = simulate(timeline, policy)
     except StuckError as stuck:
         raise problem.stopped(stuck.served, stuck.error, None) from None
-    return billed(problem.as_one(Community()), timeline, schedule, problem._live)
+    return billed(problem.as_one(Community()), timeline, schedule, problem.is_live)

@@ -14,6 +14,7 @@ import numpy as np
 from esopt.core.formulation import Formulation
 from esopt.core.rollout import State
 from esopt.core.rollout_step import Answer
+from esopt.core.variants import with_inputs
 from esopt.data.axes import TIME_DIMS, Floats, Integers
 from esopt.errors import InputError, MethodError, SolveError, listing
 from esopt.solvers.answers import solve_formulation
@@ -150,7 +151,7 @@ class Planner:
         inputs = self._outlook.inputs(start, stop)
         step = self._problem.step_from(0, State(start, self._levels))
         ends = (is_probe or start > 0, is_probe or stop < timeline.horizon)
-        return step._with(inputs=inputs.with_arrays(settings), open_ends=ends).formulate()
+        return with_inputs(step, inputs.with_arrays(settings), open_ends=ends).formulate()
 
     def _floors(self, stop: int, keeps_reserve: bool) -> Iterator[Floats]:
         """Each meter's reserve, or as near to it as the battery can get in this slot."""

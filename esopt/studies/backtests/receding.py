@@ -4,12 +4,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from esopt.data.axes import Floats
+from esopt.data.counts import is_count
 from esopt.errors import InputError, unknown
 from esopt.parts.grid import billing_months
 from esopt.studies.backtests.forecasts import FORECASTS, Forecast, predicted
@@ -149,7 +149,7 @@ def _is_length(value: Any) -> bool:
     if isinstance(value, str):
         match = _DURATION.fullmatch(value.strip())
         return match is not None and 0 < float(match[1]) < 1e9
-    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
+    return is_count(value)
 
 
 def _slots(length: int | str, step_hours: float) -> int:

@@ -71,7 +71,7 @@ class Study:
     def blocking_group(self) -> tuple[Any, ...] | None:
         return self.stability[self.rule].blocking_group
 
-    def to_json(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         sizing = self.sizing
         return {
             "bills": dict(self.bills),

@@ -11,6 +11,7 @@ from esopt.core.balances import HOUSEHOLD
 from esopt.core.formulation import Formulation
 from esopt.core.part import Stage
 from esopt.core.problem import Problem
+from esopt.core.variants import with_inputs
 from esopt.data.axes import Flags, Floats
 from esopt.data.declarations import is_word
 from esopt.errors import InputError, listing
@@ -69,7 +70,7 @@ class Division:
         axes = {**inputs.axes, "household": inputs.axes["household"].take(homes)}
         parts = [part for part in self.problem.parts if not lifted or part.stage == Stage.PART]
         own = replace(inputs, variables=variables, axes=axes)
-        m = self.problem._with(inputs=own, parts=tuple(parts)).formulate()
+        m = with_inputs(self.problem, own, parts=tuple(parts)).formulate()
         for name in self.quotas.keys() & m.constraints.keys():
             rule, old = m.constraints[name], m.constraints[name].difference
             new = old.constant - (1 - share) * self.quotas[name]

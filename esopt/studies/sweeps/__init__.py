@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ import xarray as xr
 
 from esopt.core import netcdf
 from esopt.core.problem import Problem
+from esopt.data.counts import is_count
 from esopt.errors import InputError, listing
 from esopt.studies.sweeps.assembly import assemble
 from esopt.studies.sweeps.fingerprints import Fingerprints, own_code
@@ -107,8 +107,7 @@ def _check_workers(workers: Any, scheduler: Any) -> None:
         return
     if scheduler is not None:
         raise InputError("a Dask scheduler has its own workers. Give workers or a scheduler.")
-    is_whole = isinstance(workers, Integral) and not isinstance(workers, bool)
-    if not is_whole or not 1 <= workers <= MOST_WORKERS:
+    if not is_count(workers) or workers > MOST_WORKERS:
         raise InputError(f"workers is {workers!r}. Give a whole number from 1 to {MOST_WORKERS}.")
 
 

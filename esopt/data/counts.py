@@ -1,0 +1,17 @@
+"""The check of an argument that counts something, such as a seed or a number of repeats."""
+
+from numbers import Integral
+from typing import Any
+
+
+def is_count(value: Any, least: int = 1) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
+
+
+def count_faults(least: int = 1, /, **values: Any) -> list[str]:
+    """A fault for each value that is no whole number from `least` up."""
+    return [
+        f"{name} is {value!r}. It must be a whole number >= {least}."
+        for name, value in values.items()
+        if not is_count(value, least)
+    ]
