@@ -156,6 +156,8 @@ def _capacity(run: Runs, benchmarks: Benchmarks, capacities: Sequence[float]) ->
             data["Delta = 0.4"],
             targets.ALTERNATES,
         ),
-        *_beats(data, _FREE_CHARGE),
+        *_beats(
+            data, "A small battery has a small V, so the controller pays little heed to prices."
+        ),
     ]
     return Exhibit("Fig. 4.8", "Cost by capacity", [Panel(data, COST)], findings, _ONE_RUN)

@@ -35,8 +35,8 @@ _CLIPPED = (
     "more. We read the second parameter of N as a standard deviation."
 )
 _UNSTATED = (
-    "The ratio is sensitive to what the thesis leaves open: the hours of the stages, the length of "
-    "the run, the first level, and what happens to loads below 0 or above the import limit."
+    "We have not found the cause. The ratio moves by tens of points with the hours of the peak "
+    "price and with the length of the run, and the thesis states neither."
 )
 
 
@@ -88,8 +88,8 @@ def _more_solar(homes: xr.Dataset, factors: Sequence[float]) -> Exhibit:
     )
     savings = saved(data[_RATIO])
     findings = [
-        value("saving up to eta_1 = 1.5", 5, savings.loc[:1.5].max(), "%", _UNSTATED),
-        value("largest saving", 30, savings.max(), "%", _UNSTATED),
+        value("saving up to eta_1 = 1.5", 5, savings.loc[:1.5].max(), "%"),
+        value("largest saving", 30, savings.max(), "%"),
         trend("saving, as solar grows", "rises", savings, "%"),
     ]
     return _figure("Fig. 3.8", "the amount of solar", data, findings)
@@ -102,7 +102,7 @@ def _spread(homes: xr.Dataset, own: Floats, factors: Sequence[float]) -> Exhibit
     data = curves("spread of the load eta_2", factors, row)
     savings = saved(data[_RATIO])
     findings = [
-        value("largest saving", 45, savings.max(), "%", _UNSTATED),
+        value("largest saving", 45, savings.max(), "%", _CLIPPED),
         trend("saving, as loads spread", "rises", savings, "%"),
     ]
     return _figure("Fig. 3.9", "the spread of the loads", data, findings, _CLIPPED)
@@ -118,7 +118,7 @@ def _correlation(
     data = curves("correlation eta_3", factors, row)
     savings = saved(data[_RATIO])
     findings = [
-        value("largest saving", 40, savings.max(), "%", _UNSTATED),
+        value("largest saving", 40, savings.max(), "%", _CLIPPED),
         trend("saving, as loads move together", "falls", savings, "%"),
     ]
     return _figure("Fig. 3.10", "the correlation of the loads", data, findings, _CLIPPED)

@@ -26,8 +26,8 @@ _EMPTY = (
     "and gets no credit for what is left at midnight."
 )
 _UNBILLED = (
-    "Load that is delayed past midnight is never billed, and that is the saving. The scheduling "
-    "rule does not see the price. The second panel bills that load at the low price."
+    "Load that is delayed past midnight is never billed, and that is most of the saving. The "
+    "scheduling rule does not see the price. The second panel bills that load at the low price."
 )
 
 

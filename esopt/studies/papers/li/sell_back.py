@@ -44,6 +44,7 @@ def _exhibits(draws: Draws) -> Iterator[Exhibit]:
         sizes,
         sizes.max() <= 1.25 * sizes.min(),
         "kWh",
+        "How much sell-back can take up depends on the export limit, which is not given.",
     )
     yield targets.mismatch_figure("Fig. 4.13", "Mismatch, eta = 0.9", samples, [similar])
     yield _capacity(runs)
@@ -72,9 +73,11 @@ def _flows(runs: Runs, name: str) -> pd.DataFrame:
 
 def _trades(runs: Runs) -> Iterator[Exhibit]:
     sales = {share: _flows(selling(runs, share), "discharge_to_grid") for share in (0.9, 0.3)}
+    why = "Sales rise only from about 2 kWh. A smaller battery has a small V, and trades with "
+    why += "little regard to the price."
     dearer = sales[0.9]["middle price"] + sales[0.9]["high price"]
     own: dict[float, Finding] = {
-        0.9: trend("sales at the two dearer prices, by capacity", "rises", dearer, "kW"),
+        0.9: trend("sales at the two dearer prices, by capacity", "rises", dearer, "kW", why),
         0.3: lower(
             "sales against those at eta = 0.9", sales[0.3].sum(axis=1), sales[0.9].sum(axis=1)
         ),
@@ -105,9 +108,13 @@ def _capacity(runs: Runs) -> Exhibit:
 
     dear, cheap = (table(selling(runs, share)) for share in (0.9, 0.3))
     both = pd.concat([dear, cheap])
+    why = "From about 5 kWh the target is small beside the battery, and the curves nearly coincide."
     findings = [
         lower(
-            "cost at Delta = 0 against the others", both.iloc[:, 0], both.iloc[:, 1:].min(axis=1)
+            "cost at Delta = 0 against the others",
+            both.iloc[:, 0],
+            both.iloc[:, 1:].min(axis=1),
+            why,
         ),
         trend("cost, as capacity grows, eta = 0.9", "falls", dear.iloc[:, 0]),
         trend("cost, as capacity grows, eta = 0.3", "falls", cheap.iloc[:, 0]),
@@ -133,12 +140,15 @@ def _price(run: Runs, shares: Sequence[float], sites: Sequence[tuple[float, floa
 
     panels = [panel(*site) for site in sites]
     usual = panels[0].data
+    why = "The lookahead does gain more from a high selling price, as the thesis says. But here it "
+    why += "is then the cheaper of the two, so the distance grows."
     findings = [
         trend("cost, as eta grows", "falls", usual[PUBLISHED]),
         trend(
             "distance from the lookahead, as eta grows",
             "falls",
             abs(usual[PUBLISHED] - usual[LOOKAHEAD]),
+            why=why,
         ),
     ]
     return Exhibit("Fig. 4.15", "Cost by selling price", panels, findings)
