@@ -5,6 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Literal
 
 from esopt.algebra.program import Program
@@ -21,6 +22,7 @@ Status = Literal[
     "solver_error",
 ]
 SCIP_ADVICE = "Install esopt's extra `scip`, which is `pip install pyscipopt`."
+SCIP_SETTINGS = {"nlpi/ipopt/optfile": str(Path(__file__).with_name("ipopt.opt"))}
 _NEGLIGIBLE = 1e-9
 
 

@@ -14,7 +14,14 @@ from esopt.algebra.terms import Terms
 from esopt.core.options import Options
 from esopt.data.axes import Integers
 from esopt.errors import MethodError, unknown
-from esopt.solvers.backends.base import SCIP_ADVICE, Backend, Limits, Solution, Status
+from esopt.solvers.backends.base import (
+    SCIP_ADVICE,
+    SCIP_SETTINGS,
+    Backend,
+    Limits,
+    Solution,
+    Status,
+)
 from esopt.solvers.backends.highs import highs_settings, primal_tolerance
 from esopt.solvers.backends.interrupts import interruptibly, is_brief
 
@@ -176,7 +183,7 @@ def _settings(solver: str, tolerance: float, limits: Limits) -> dict[str, Any]:
     known: dict[str, dict[str, Any]] = {
         "CLARABEL": clarabel,
         "HIGHS": highs_settings(tolerance, gap) | {"time_limit": seconds},
-        "SCIP": {"scip_params": scip},
+        "SCIP": {"scip_params": scip | SCIP_SETTINGS},
         "SCS": first_order | {"time_limit_secs": seconds},
         "OSQP": first_order | {"time_limit": seconds, "max_iter": 1_000_000},
         "GUROBI": {"MIPGap": gap, "TimeLimit": seconds},

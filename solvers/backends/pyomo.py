@@ -18,7 +18,14 @@ from pyomo.version import version as pyomo_version
 from esopt.algebra.program import Matrix, Program, matrix_of
 from esopt.core.options import Options
 from esopt.errors import MethodError, unknown
-from esopt.solvers.backends.base import SCIP_ADVICE, Backend, Limits, Solution, Status
+from esopt.solvers.backends.base import (
+    SCIP_ADVICE,
+    SCIP_SETTINGS,
+    Backend,
+    Limits,
+    Solution,
+    Status,
+)
 from esopt.solvers.backends.highs import highs_settings, primal_tolerance
 from esopt.solvers.backends.interrupts import interruptibly
 
@@ -145,6 +152,7 @@ def solver_settings(name: str, tolerance: float, limits: Limits) -> dict[str, An
     settings = highs_settings(tolerance, limits.gap) if family == "highs" else {}
     if family == "scip":
         settings |= {"numerics/feastol": max(tolerance, 1e-7), "display/verblevel": 0}
+        settings |= SCIP_SETTINGS
     gap, seconds = _FAMILIES[family]
     if gap is not None:
         settings[gap] = limits.gap
