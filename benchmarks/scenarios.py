@@ -36,7 +36,7 @@ _OWN = (
     Scenario("cluster", "households", (2, 20, 200), 24),
     Scenario("pricing", "households", (5, 50, 500), 24, solver="cvxpy"),
     Scenario("sharing_slot", "households", (10, 100, 1000), 1),
-    Scenario("sharing_offline", solver="cvxpy"),
+    Scenario("sharing_offline", sizes=(6, 60, 600), solver="cvxpy"),
     Scenario("home_share", sizes=(3, 30, 300), held=4),
     Scenario("lookahead", sizes=(6, 60, 600)),
     Scenario("lookahead", inputs=(("frame_slots", 1),)),

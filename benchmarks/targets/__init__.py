@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from benchmarks.harness import Target, apart, markdown, markdown_row
 
 HEADER = ("work", "ratio", "goal", "met", "times")
-SLOW: tuple[str, ...] = ()
+SLOW = ("backtest", "cluster", "scaling")
 """The modules that only a full run measures."""
 
 

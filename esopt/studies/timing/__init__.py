@@ -24,7 +24,8 @@ from esopt.studies.timing.worker import Worker
 __all__ = ["Benchmark", "WrongAnswerError", "benchmark", "open_benchmark"]
 
 Methods = Mapping[str, Mapping[str, Any] | Rival]
-_GAVE_UP = ("time_limit", "crashed", "skipped")
+_GAVE_UP = ("time_limit", "crashed", "optimal", "feasible")
+"""The ways in which a cell can end with no warm time, and a larger one would too."""
 
 
 def benchmark(
@@ -152,7 +153,7 @@ def _measured(
         )
         if known and (refusal := known.refusal(cell.problem)):
             yield replace(row, status="refused", reason=refusal)
-        elif last and last.status in _GAVE_UP:
+        elif last and last.seconds is None and last.status in _GAVE_UP:
             yield replace(row, status="skipped", reason="it did not finish a smaller size")
         else:
             yield (last := replace(row, **worker.measure(cell)))
