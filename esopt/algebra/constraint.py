@@ -28,12 +28,15 @@ class Constraint:
 
     def where(self, condition: Any) -> "Constraint":
         """The constraint in the cells where `condition` holds, and in no others."""
-        difference, mask = self.difference.aligned(condition)
+        difference, mask = self.difference.aligned(as_condition(condition))
         active = mask.constant != 0
         if self.active is not None:
             before = Linear(self.difference.axes, self.active.astype(float))
             active = active & (before.spread(difference.axes).constant != 0)
-        return Constraint(difference, self.sense, np.asarray(active))
+        narrower = Constraint(difference, self.sense, np.asarray(active))
+        if (space := difference.space) and self in space.unused:
+            space.unused[narrower] = space.unused.pop(self)
+        return narrower
 
     def binding(self, name: str) -> Flags:
         """The cells that need a row. A side of infinity that cannot bind needs none."""
@@ -55,3 +58,10 @@ class Constraint:
         return np.asarray(
             np.where(True if self.active is None else self.active, np.maximum(excess, 0), 0)
         )
+
+
+def as_condition(value: Any) -> Any:
+    """The condition of a `where`, which cannot depend on the solution."""
+    if isinstance(value, Constraint) or (isinstance(value, Linear) and not value.is_constant):
+        raise InputError("the condition of where must be data. Compare arrays from m.data.")
+    return value

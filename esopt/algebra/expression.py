@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from esopt.algebra import grouping
-from esopt.algebra.constraint import Constraint
+from esopt.algebra.constraint import Constraint, Sense, as_condition
 from esopt.algebra.linear import Linear
 from esopt.algebra.space import common
 from esopt.algebra.terms import Terms
@@ -31,13 +31,19 @@ class Expression(Linear):
     __slots__ = ()
 
     def __le__(self, other: Any) -> Constraint:
-        return Constraint(self - other, "<=")
+        return self._compared("<=", other)
 
     def __ge__(self, other: Any) -> Constraint:
-        return Constraint(self - other, ">=")
+        return self._compared(">=", other)
 
     def __eq__(self, other: Any) -> Constraint:  # type: ignore[override]
-        return Constraint(self - other, "==")
+        return self._compared("==", other)
+
+    def _compared(self, sense: Sense, other: Any) -> Constraint:
+        constraint = Constraint(self - other, sense)
+        if space := constraint.difference.space:
+            space.unused[constraint] = f"{self.name or '...'} {sense} ..."
+        return constraint
 
     def _refuse_strict(self, other: Any) -> NoReturn:
         raise InputError(
@@ -144,9 +150,7 @@ class Expression(Linear):
 
     def where(self, condition: Any, other: Any = 0.0) -> "Expression":
         """This where `condition` holds, else `other`. To drop rows, use a constraint's `where`."""
-        if isinstance(condition, Constraint) or not self.of(condition, self.axes).is_constant:
-            raise InputError("the condition of where must be data. Compare arrays from m.data.")
-        kept, fallback = self.aligned(condition)[0].aligned(other)
+        kept, fallback = self.aligned(as_condition(condition))[0].aligned(other)
         mask = self.of(condition, self.axes).spread(kept.axes).constant != 0
         flat = mask.ravel()
         terms = kept.terms.only(flat[kept.terms.cells]).plus(

@@ -70,6 +70,8 @@ class Space:
         self._origin: Space | None = None
         self.blocks: dict[str, Block] = {}
         self.size = 0
+        self.unused: dict[object, str] = {}
+        """The constraints that were written and not yet added, each with a few words of it."""
         self._powers: list[Powers] = []
         self._power_count = 0
 

@@ -144,7 +144,12 @@ class Formulation(Variables):
                 )
             balance.dims = ("time",) if balance.dims is None else balance.dims
             self.constrain(name, balance.closed(name, self.axes_for(balance.dims)))
-        if missing := sorted(self._shared - self.space.blocks.keys()):
+        fixed = {  # such as a capacity that is given, where it might have been optimised
+            name
+            for name, (value, _, dual_of) in self.outputs.items()
+            if value.is_constant and not dual_of and self.over not in value.dims
+        }
+        if missing := sorted(self._shared - self.space.blocks.keys() - fixed):
             raise InputError(
                 *(f"shared: {unknown('variable', n, self.space.blocks)}" for n in missing)
             )

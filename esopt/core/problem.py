@@ -1,7 +1,7 @@
 """A problem: validated data and a tuple of parts, as an immutable value."""
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -199,7 +199,7 @@ class Problem:
             declared.append(Input(WEIGHTS, (self.over,), "", POSITIVE, None, "scenario weights"))
         consumed = plain.values.keys() - given.values.keys()
         names = [STEP_HOURS.name, *(item.name for item in declared), *known, *consumed]
-        faults = [unknown("input", name, names) for name in keywords if name not in names]
+        faults = [_not_an_input(name, names) for name in keywords if name not in names]
         inputs = _weighed(validate(declared, given, over=self.over, faults=faults), self.over)
         if faults := list(self.model.faults(inputs)):
             raise InputError(*faults)
@@ -223,7 +223,7 @@ def add_parts(m: Formulation, parts: Sequence[Part]) -> None:
     for part in sorted(parts, key=lambda part: part.stage):
         m.part = part.name
         try:
-            part.add_to(m)
+            _add_whole(m, part)
         except InputError as error:
             faults = (f"in {part.name}: {fault}" for fault in error.faults)
             raise type(error)(*faults).with_traceback(error.__traceback__) from None
@@ -231,6 +231,18 @@ def add_parts(m: Formulation, parts: Sequence[Part]) -> None:
             error.add_note(f"raised in the part {part.name}")
             raise
     m.part = "the model"
+
+
+def _add_whole(m: Formulation, part: Part) -> None:
+    """Run a part, and refuse what it wrote but did not add."""
+    add_to: Callable[[Formulation], object] = part.add_to
+    if add_to(m) is not None:
+        raise InputError("add_to returns a value. Add it with m.constrain or m.cost instead.")
+    if unused := m.space.unused:
+        raise InputError(
+            f"`{next(iter(unused.values()))}` is written but never added, so it would not hold. "
+            "Pass it to m.constrain(name, ...), or return it from an @es.constraint."
+        )
 
 
 def as_part(part: Any) -> Part:
@@ -242,6 +254,12 @@ def as_part(part: Any) -> Part:
             "Put @es.part, @es.constraint or @es.objective above a function of m."
         )
     return part
+
+
+def _not_an_input(name: str, known: Iterable[str]) -> str:
+    fault = unknown("input", name, known)
+    own = " Data for a part of your own goes in the dataset, or under [data] in a case."
+    return fault if fault.endswith("?") else fault + own
 
 
 def _priced_by(tariff: Any, model: Model, given: Given, keywords: Iterable[str]) -> dict[str, Any]:

@@ -177,6 +177,7 @@ class Variables:
             )
         self._refuse_foreign(constraint.difference.space)
         self.constraints[name] = constraint
+        self.space.unused.pop(constraint, None)
         if firm:
             self.firm.add(name)
 
