@@ -1,0 +1,41 @@
+"""A heat pump and a hot-water tank in each home, joined by a balance of their own."""
+
+import numpy as np
+
+import esopt as es
+
+
+@es.part
+def heat_pump(m):
+    """Each kW of electricity gives `cop` kW of heat, which warms the home or the tank."""
+    power = m.variable("heat_pump_power", ("household", "time"), lower=0, upper=3, unit="kW")
+    m.draw("household", power)
+    m.balance("heat", ("household", "time"), "kW")
+    m.feed("heat", m["cop"] * power)
+    m.draw("heat", m["heat_demand"])
+
+
+# A thermal store is a battery on the heat balance. Its inputs and outputs start with "tank_".
+tank = es.Battery(name="tank", balance="heat", per="household", capacity=10, self_discharge=0.01)
+
+
+def winter_homes():
+    data = es.synthetic_homes(households=3, days=2)
+    outside = 3 - 4 * np.cos(2 * np.pi * (data["time"].dt.hour - 4) / 24)  # degrees Celsius
+    return data.assign(
+        pv=0.3 * data["pv"],
+        cop=3 + 0.08 * outside,
+        heat_demand=(0.2 * (17 - outside)).broadcast_like(data["load"]),
+    )
+
+
+if __name__ == "__main__":
+    problem = es.models.community(winter_homes(), sell_price=0.05) + heat_pump + tank
+    for size in (0, 5, 10, 20):
+        result = es.solve(problem.assign(tank_capacity=size))
+        print(f"tanks of {size:2} kWh: bill {result['bill']:.2f}")
+
+    result = es.solve(problem)
+    heat_price = result.duals["heat"]  # slots are an hour long, so this is per kWh
+    print(f"a kWh of heat costs from {heat_price.min():.3f} to {heat_price.max():.3f}")
+    print(es.audit(problem, result))
