@@ -22,7 +22,13 @@ from esopt.solvers.backends.base import (
     Solution,
     Status,
 )
-from esopt.solvers.backends.highs import highs_settings, primal_tolerance
+from esopt.solvers.backends.highs_use import (
+    Settings,
+    carefully,
+    highs_settings,
+    primal_tolerance,
+    refuse_bad_options,
+)
 from esopt.solvers.backends.interrupts import interruptibly, is_brief
 
 _STATUSES: dict[str, Status] = {
@@ -73,6 +79,12 @@ class CvxpyBackend(Backend):
     def solve(self, program: Program, limits: Limits) -> Solution:
         solver = self._choose(program)
         self.used[_title(solver)] = None
+        if solver != "HIGHS":
+            return self._solve(solver, program, limits, {})
+        refuse_bad_options(self.options)
+        return carefully(partial(self._solve, solver), program, limits, self.options)
+
+    def _solve(self, solver: str, program: Program, limits: Limits, further: Settings) -> Solution:
         with self.options.watch("hand_over"):
             x, pieces = _unknowns(program)
             lowered = lower(program, x)
@@ -90,7 +102,7 @@ class CvxpyBackend(Backend):
             settings = _settings(solver, self.options.tolerance, limits) | attempt
             if solver == "HIGHS":
                 settings |= primal_tolerance(self.options.tolerance, program)
-            settings |= self.options.solver_options
+            settings |= {**further, **self.options.solver_options}
             run = partial(chain.solve_via_data, problem, data, solver_opts=settings)
             try:
                 raw = run() if is_brief(program) else interruptibly(run)
@@ -98,6 +110,8 @@ class CvxpyBackend(Backend):
                 return Solution("solver_error", message=f"{solver} says: {error}")
             if solver == "SCIP" and raw["scip_status"] == "userinterrupt":  # it catches Ctrl-C
                 raise KeyboardInterrupt
+            if solver == "SCIP" and raw["scip_status"].endswith("limit") and "primal" not in raw:
+                return Solution("solver_error", message=f"SCIP says: {raw['scip_status']}")
             with self.options.watch("read_back"):
                 solution = _read(program, solver, chain.invert(raw, inverse), pieces, lowered)
             if solution.status not in ("solver_error", "feasible") or not limits.seconds_left:

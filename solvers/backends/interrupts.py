@@ -29,6 +29,7 @@ def interruptibly(work: Callable[[], Value]) -> Value:
             outcome.set_result(work())
         except BaseException as error:
             outcome.set_exception(error)
+        release_highs_threads()  # as highspy does, since ending with them can hang on Windows
 
     worker = threading.Thread(target=run, daemon=True)
     worker.start()
@@ -40,6 +41,12 @@ def interruptibly(work: Callable[[], Value]) -> Value:
                 highs.setOptionValue("time_limit", 0.0)
             worker.join(_SECONDS_TO_STOP)
         raise
+
+
+def release_highs_threads() -> None:
+    """End the pool that HiGHS keeps for the calling thread."""
+    if highs := getattr(sys.modules.get("highspy"), "Highs", None):
+        (getattr(highs, "resetThreadScheduler", None) or highs.resetGlobalScheduler)(False)
 
 
 def _highs_in(worker: threading.Thread) -> Iterator[Any]:

@@ -1,6 +1,7 @@
 """Pyomo: HiGHS by default, SCIP for cones, and any other solver that Pyomo knows."""
 
 import math
+import re
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -26,7 +27,13 @@ from esopt.solvers.backends.base import (
     Solution,
     Status,
 )
-from esopt.solvers.backends.highs import highs_settings, primal_tolerance
+from esopt.solvers.backends.highs_use import (
+    Settings,
+    carefully,
+    highs_settings,
+    primal_tolerance,
+    refuse_bad_options,
+)
 from esopt.solvers.backends.interrupts import interruptibly
 
 _STATUSES: dict[str, Status] = {
@@ -50,6 +57,13 @@ _FAMILIES = {
     "mosek": ("dparam.mio_tol_rel_gap", "dparam.optimizer_max_time"),
     "ipopt": (None, "max_cpu_time"),
 }
+# Pyomo reports these endings of GLPK as "other" or "feasible".
+_GLPK_ENDINGS = {
+    "MIP GAP TOLERANCE REACHED": "optimal",
+    "TIME LIMIT EXCEEDED": "maxTimeLimit",
+    "HAS NO (PRIMAL |INTEGER )?FEASIBLE": "infeasible",
+    "HAS UNBOUNDED|HAS NO DUAL FEASIBLE": "unbounded",
+}
 _LINEAR_ONLY = ("cbc", "glpk", "appsi_highs", "appsi_cbc")
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -66,6 +80,12 @@ class PyomoBackend(Backend):
     def solve(self, program: Program, limits: Limits) -> Solution:
         name = self._name or ("highs" if program.cones is None else "scip")
         _refuse_what_it_cannot_take(name, program)
+        if _family(name) != "highs":
+            return self._solve(name, program, limits, {})
+        refuse_bad_options(self.options)
+        return carefully(partial(self._solve, name), program, limits, self.options)
+
+    def _solve(self, name: str, program: Program, limits: Limits, further: Settings) -> Solution:
         # SCIP presolves, and then has no duals for the rows that it was given.
         wants_duals = not program.has_integers and _family(name) != "scip"
         with self.options.watch("hand_over"):
@@ -77,7 +97,7 @@ class PyomoBackend(Backend):
             if wants_duals:
                 model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         self.used[solver_title(name, solver)] = None
-        settings = solver_settings(name, self.options.tolerance, limits)
+        settings = {**solver_settings(name, self.options.tolerance, limits), **further}
         if _family(name) == "highs":
             settings |= primal_tolerance(self.options.tolerance, program)
         try:
@@ -126,6 +146,10 @@ def run_solver(name: str, solver: Any, model: Any, settings: Mapping[str, Any]) 
     found = interruptibly(run) if name == "highs" else run()
     if "interrupt" in str(found.solver.termination_condition).lower():
         raise KeyboardInterrupt
+    if name == "glpk" and str(found.solver.termination_condition) not in _STATUSES:
+        log = getattr(solver, "_log", None) or ""
+        if ending := next((end for text, end in _GLPK_ENDINGS.items() if re.search(text, log)), ""):
+            found.solver.termination_condition = pyo.TerminationCondition(ending)
     return found
 
 
@@ -153,6 +177,8 @@ def solver_settings(name: str, tolerance: float, limits: Limits) -> dict[str, An
     if family == "scip":
         settings |= {"numerics/feastol": max(tolerance, 1e-7), "display/verblevel": 0}
         settings |= SCIP_SETTINGS
+    if family == "cbc":  # it would count CPU time
+        settings["timeMode"] = "elapsed"
     gap, seconds = _FAMILIES[family]
     if gap is not None:
         settings[gap] = limits.gap

@@ -1,11 +1,16 @@
 """One set of problems, worked by hand, through every back end."""
 
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
+import highspy
 import numpy as np
 import pytest
 
 import esopt as es
+from esopt.core.options import Options
+from esopt.solvers.backends.base import Limits
+from esopt.solvers.backends.highs import HighsBackend
 
 ROUTES = {
     "auto": ("auto", None),
@@ -15,6 +20,10 @@ ROUTES = {
     "pyomo": ("pyomo", None),
     "pyomo-scip": ("pyomo", "scip"),
 }
+
+
+PROGRAMS = {"cbc": "cbc", "glpk": "glpsol"}
+ON_HIGHS = [("highs", None), ("cvxpy", "HIGHS"), ("pyomo", None), ("pyomo", "appsi_highs")]
 
 
 def problem_of(function):
@@ -106,7 +115,9 @@ ANSWERS = {
 
 
 def solve(problem, route, **options):
-    method, solver = ROUTES[route]
+    if route in PROGRAMS and not shutil.which(PROGRAMS[route]):
+        pytest.skip(f"{route} is not installed")
+    method, solver = ROUTES.get(route, ("pyomo", route))
     return es.solve(problem, method, solver=solver, **options)
 
 
@@ -146,7 +157,7 @@ def test_auto_takes_the_best_back_end_and_says_so(function, method):
     assert result.reason.startswith(f"{method} is the default for a")
 
 
-@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("route", [*ROUTES, *PROGRAMS])
 @pytest.mark.parametrize("integer", [False, True])
 def test_infeasible_and_unbounded_are_told_apart(route, integer):
     def endless(m):
@@ -196,21 +207,67 @@ def test_a_time_limit_with_no_solution_is_an_error(route):
     assert caught.value.status == "time_limit"
 
 
-def test_a_loose_gap_stops_the_search():
-    result = es.solve(
-        problem_of(market_split) + es.part(lambda m: m.cost("base", 1000), "base"), gap=0.1
-    )
+@pytest.mark.parametrize("route", ["highs", *PROGRAMS])
+def test_a_loose_gap_stops_the_search(route):
+    problem = problem_of(market_split) + es.part(lambda m: m.cost("base", 1000), "base")
+    result = solve(problem, route, gap=0.1)
     assert result.status == "optimal"
-    assert 0 < result.gap <= 0.1
+    assert 0 < result.gap <= 0.1 + 1e-12
 
 
-@pytest.mark.parametrize("solver", ["cbc", "glpk"])
-def test_pyomo_reaches_other_solvers(solver):
-    if not shutil.which({"glpk": "glpsol"}.get(solver, solver)):
-        pytest.skip(f"{solver} is not installed")
-    result = es.solve(problem_of(linear), "pyomo", solver=solver, time_limit=10)
-    assert (result.objective, result.duals["at_least"].item()) == pytest.approx((14.5, 2))
-    assert es.solve(problem_of(knapsack), "pyomo", solver=solver).objective == pytest.approx(-21)
+@pytest.mark.parametrize("route", PROGRAMS)
+def test_pyomo_reaches_other_solvers(route):
+    for function in (linear, knapsack, integer_quadratic, exclusive):
+        test_values_and_duals(function, route)
+    assert solve(problem_of(market_split), route, time_limit=0.5).status == "feasible"
+
+
+@pytest.mark.parametrize(("method", "solver"), ON_HIGHS)
+def test_highs_takes_its_options_behind_any_back_end(method, solver):
+    def answer(**options):
+        return es.solve(problem_of(linear), method, solver=solver, solver_options=options)
+
+    for threads in (1, 3, 1):
+        assert answer(threads=threads).objective == pytest.approx(14.5)
+    for bad in ({"presolv": "off"}, {"threads": "many"}, {"threads": None}):
+        with pytest.raises(es.InputError, match="HiGHS refuses the option"):
+            answer(**bad)
+    with pytest.raises(es.SolveError):
+        answer(time_limit=1e-12, presolve="off")
+
+
+@pytest.mark.parametrize(("method", "solver"), ON_HIGHS)
+def test_presolve_alone_cannot_call_a_program_infeasible(method, solver, monkeypatch):
+    run = highspy.Highs.run
+
+    def run_with_faulty_presolve(highs):
+        if highs.getOptionValue("presolve")[1] != "off":
+            highs.changeColBounds(0, 1, 0)
+        return run(highs)
+
+    monkeypatch.setattr(highspy.Highs, "run", run_with_faulty_presolve)
+    assert es.solve(problem_of(linear), method, solver=solver).objective == pytest.approx(14.5)
+
+
+def test_a_live_instance_never_answers_for_the_numbers_that_it_had_before():
+    program, live = problem_of(linear).formulate().compiled.program, HighsBackend(Options())
+    assert live.solve(program, Limits(0)).status == "optimal"
+    with pytest.raises(es.InputError, match="refuses the numbers"):
+        live.solve(program.but(lower=np.array([1e25, 0, 0])), Limits(0))
+
+
+def test_a_limit_that_leaves_scip_without_a_solution_is_an_error():
+    with pytest.raises(es.SolveError, match="nodelimit"):
+        solve(problem_of(market_split), "cvxpy-scip", solver_options={"limits/nodes": 0})
+
+
+def test_every_back_end_solves_from_several_threads_at_once():
+    functions = (linear, knapsack, quadratic, exclusive)
+    jobs = [(function, route) for function in functions for route in ROUTES]
+    with ThreadPoolExecutor(6) as pool:
+        results = list(pool.map(lambda job: solve(problem_of(job[0]), job[1]), jobs))
+    expected = [ANSWERS[function][0] for function, _ in jobs]
+    assert [result.objective for result in results] == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize(
