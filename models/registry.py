@@ -39,7 +39,7 @@ def builder(model: Model) -> Callable[[Builder], Builder]:
         named += [inspect.Parameter(name, keyword, default=value) for name, value in extra.items()]
         function.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
         lines = [
-            f"{item.name}{f' ({item.unit})' * bool(item.unit)}: {item.meaning}. "
+            f"{item.name}{f' ({item.unit})' if item.unit else ''}: {item.meaning}. "
             f"Default: {item.default_text}."
             for item in declared
         ]

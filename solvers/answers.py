@@ -29,10 +29,11 @@ def drive(problem: Problem, route: Route) -> Result:
         point = canonical_point(problem, m, m.space.point(solution.values))
         result = result_at(m, point, duals_of(m, solution))
         bound = min(solution.bound, result.objective)
-        notes = (solution.message,) * bool(solution.message)
-        notes += ("the solver stopped early, so there are no duals.",) * (solution.duals is None)
+        notes = [solution.message] if solution.message else []
+        if solution.duals is None:
+            notes.append("the solver stopped early, so there are no duals.")
         result = result.but(
-            status=solution.status, notes=notes, **gap_and_bound(result.objective, bound)
+            status=solution.status, notes=tuple(notes), **gap_and_bound(result.objective, bound)
         )
         return problem.model.finish(problem, result)
 
@@ -61,9 +62,10 @@ def gap_and_bound(objective: float, bound: float) -> dict[str, float | None]:
 
 def duals_of(m: Formulation, solution: Solution) -> dict[str, Floats]:
     """Each named constraint's duals, in its own shape. A cell with no row has 0."""
+    if solution.duals is None:
+        return {}
     duals = {}
-    for name, own in m.compiled.rows.items() if solution.duals is not None else ():
-        assert solution.duals is not None
+    for name, own in m.compiled.rows.items():
         duals[name] = np.zeros(shape_of(own.axes))
         duals[name].flat[own.cells] = solution.duals[own.rows] + 0.0
     return duals

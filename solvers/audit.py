@@ -44,7 +44,7 @@ class Audit:
 
     def __repr__(self) -> str:
         lines = [
-            f"  {name} is off by {amount:.6g}{f' at {where}' * bool(where)}"
+            f"  {name} is off by {amount:.6g}{f' at {where}' if where else ''}"
             for name, amount, where, _ in self.breaches
         ]
         verdict = "passed" if self.passed else "failed"

@@ -62,7 +62,9 @@ class Comparison(Rows[Row]):
 
     def __repr__(self) -> str:
         formats = {"objective": ".7g", "difference": "+.2g", "violation": ".1g", "seconds": ".3g"}
-        names = ["problem"] * any(row.problem for row in self.rows) + ["method", "kind", "status"]
+        names = ["method", "kind", "status"]
+        if any(row.problem for row in self.rows):
+            names.insert(0, "problem")
         if any(row.certified is not None for row in self.rows):
             names.append("certified")
         table = plain_table(
@@ -106,24 +108,17 @@ def compare(
     _check(list(named.values()), asked, reference, repeat, options)
     rows: list[Row] = []
     for name, problem in named.items():
-        found = [
-            _row(name, problem, method, options, own, repeat)
-            for method, own in (
-                asked or {method: {} for method in methods_of(problem.model)}
-            ).items()
-        ]
-        rows += _with_differences(
-            [row for row in found if asked or row.status != "refused"], reference
-        )
+        tried = asked or {method: {} for method in methods_of(problem.model)}
+        found = [_row(name, problem, method, options, own, repeat) for method, own in tried.items()]
+        shown = [row for row in found if asked or row.status != "refused"]
+        rows += _with_differences(shown, reference)
     return Comparison(tuple(rows))
 
 
 def options_for(problem: Problem, method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """Of options meant for any method, those for this one. Unknown names stay, to be refused."""
-    taken, known = (
-        option_names(problem.model, method_named(problem, method)),
-        all_option_names(problem.model),
-    )
+    taken = option_names(problem.model, method_named(problem, method))
+    known = all_option_names(problem.model)
     return {name: value for name, value in options.items() if name in taken or name not in known}
 
 

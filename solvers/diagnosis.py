@@ -42,7 +42,7 @@ class Shortfall(NamedTuple):
         ]
         more = len(self.cells) - len(shown)
         rest = f"; and in {more} more places, by up to {self._amount(self.amounts.max())}"
-        return f"{self.what} is {'; '.join(shown)}{rest * bool(more)}."
+        return f"{self.what} is {'; '.join(shown)}{rest if more else ''}."
 
     def _amount(self, amount: float) -> str:
         return f"{amount:.6g} {self.unit}".strip()

@@ -215,7 +215,7 @@ def _cell_names(name: str, axes: tuple[Axis, ...]) -> list[str]:
         words = [re.sub(r"\W", "_", str(label), flags=re.ASCII)[:40] for label in axis.index]
         usable = axis.wall_clock is None and len(set(words)) == len(words)
         labels.append(words if usable else list(map(str, axis.positions)))
-    name = "_" * name.lower().startswith(("inf", "nan")) + name.encode(
-        "ascii", "backslashreplace"
-    ).decode().replace("\\", "_")
+    name = name.encode("ascii", "backslashreplace").decode().replace("\\", "_")
+    if name.lower().startswith(("inf", "nan")):
+        name = f"_{name}"
     return [f"{name}({','.join(cell)})" for cell in product(*labels)]

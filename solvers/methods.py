@@ -40,10 +40,9 @@ def general_methods() -> list[Method]:
             name,
             "exact",
             meaning,
-            partial(by_solver, back_end=name),
-            lambda _: None,
-            (),
-            name != "highs",
+            run=partial(by_solver, back_end=name),
+            refusal=lambda _: None,
+            takes_solver=name != "highs",
         )
         for name, meaning in _BACK_ENDS.items()
     ]

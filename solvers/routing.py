@@ -31,11 +31,8 @@ def solve(problem: Problem, method: str = "auto", **options: Any) -> Result:
         result = _instead(problem, settings, refusal)
     else:
         fast = methods["fast"]
-        settings = (
-            checked_options(problem, fast, {**options, "solver_options": None})
-            if fast.options
-            else settings
-        )
+        if fast.options:
+            settings = checked_options(problem, fast, {**options, "solver_options": None})
         result = _run(problem, fast, settings, f"the fast path covers this problem: {fast.meaning}")
     settings.watch.switch("solve")
     notes = (*problem.inputs.notes, *result.notes)

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
-import xarray as xr
 
 from esopt.algebra.operands import operand
 from esopt.algebra.space import Space, common
 from esopt.algebra.terms import NO_TERMS, Terms, one_each
-from esopt.data.axes import Axis, Floats, Integers, at, dims_text, labelled, shape_of
+from esopt.data.axes import Axis, Floats, Integers, at, dims_text, shape_of
 from esopt.errors import InputError
 
 _FEW = 2000
@@ -249,10 +248,6 @@ class Linear:
         raise InputError(
             "an expression is neither true nor false. To branch on data, read it from m.data."
         )
-
-    def to_array(self) -> xr.DataArray:
-        """The constant part, with its labels."""
-        return labelled(self.constant, self.axes, self.name)
 
 
 def _plain(value: Any) -> Any:

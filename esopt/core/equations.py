@@ -34,7 +34,7 @@ def _variable(block: Block) -> str:
         for side, name in zip((block.lower, block.upper), block.limits, strict=True)
     )
     text = " <= ".join(filter(None, [lower, block.name + _over(block.axes), upper]))
-    return ", ".join(filter(None, [text, block.unit, "integer" * block.integer]))
+    return ", ".join(filter(None, [text, block.unit, "integer" if block.integer else ""]))
 
 
 def _bound(values: Floats, name: str | None) -> str:
@@ -57,7 +57,7 @@ def _constraints(m: Formulation) -> Iterator[str]:
         cell = int(cells[0])
         left = _terms(difference.terms.only(difference.terms.cells == cell), m.space) or "0"
         sizes = dims_text(f"{dim}: {size}" for dim, size in difference.sizes.items())
-        title = f"{name}{' balance' * (name in m.balances)}"
+        title = f"{name} balance" if name in m.balances else name
         title += f" over {sizes}, for instance" if difference.axes else ""
         yield f"{title}:\n    {left} {constraint.sense} {0.0 - difference.constant.flat[cell]:g}"
 
@@ -85,7 +85,7 @@ def _terms(terms: Terms, space: Space) -> str:
         column, factor = int(terms.columns[term]), float(terms.coefficients[term])
         name = _power(-1 - column, space) if column < 0 else _cell(blocks[owners[term]], column)
         size = "" if abs(factor) == 1 else f"{abs(factor):g} "
-        more = " + ..." * (long and int((owners == owners[term]).sum()) > 1)
+        more = " + ..." if long and (owners == owners[term]).sum() > 1 else ""
         words.append(f"{'-' if factor < 0 else '+'} {size}{name}{more}")
     return " ".join(words).removeprefix("+ ")
 

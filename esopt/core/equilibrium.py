@@ -166,7 +166,10 @@ class Equilibrium(Problem):
         inputs = replace(self.inputs, variables={**self.inputs.variables, **variables})
         level = Problem.__new__(Problem)
         vars(level).update(vars(self), model=model, inputs=inputs, _edits=edits)
-        level._validate() if validated else level._compose()
+        if validated:
+            level._validate()
+        else:
+            level._compose()
         return level
 
     def __add__(self, other: Part | Iterable[Part]) -> Self:

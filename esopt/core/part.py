@@ -67,9 +67,8 @@ class _ConstraintPart(_FunctionPart):
         found = self.function(m)
         if isinstance(found, list | tuple) and found:
             found = {f"{self.name}_{number}": item for number, item in enumerate(found, 1)}
-        for name, item in (
-            found if isinstance(found, Mapping) and found else {self.name: found}
-        ).items():
+        named = found if isinstance(found, Mapping) and found else {self.name: found}
+        for name, item in named.items():
             m.constrain(name, item)
 
 

@@ -149,11 +149,9 @@ def outputs_of(arrays: Mapping[str, Labelled], axes: Sequence[Axis] = ()) -> xr.
         for axis in own:
             if not common.setdefault(axis.name, axis).index.equals(axis.index):
                 dim, clock = f"{name}_{axis.name}", axis.local
-                local = (
-                    {}
-                    if clock is None
-                    else {f"local_{dim}": xr.Variable(dim, clock.values, clock.attrs)}
-                )
+                local = {}
+                if clock is not None:
+                    local[f"local_{dim}"] = xr.Variable(dim, clock.values, clock.attrs)
                 axis = common[dim] = Axis(dim, axis.index, local)
             used[axis.name] = common[axis.name]
             dims.append(axis.name)

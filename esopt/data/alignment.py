@@ -91,7 +91,9 @@ def _faults_in_labels(name: str, axis: Axis) -> Iterator[str]:
     else:
         if not index.is_unique:
             repeats = at([axis], np.flatnonzero(index.duplicated()))
-            clock = ", or give the time zone if the clocks changed" * (axis.wall_clock is not None)
+            clock = (
+                "" if axis.wall_clock is None else ", or give the time zone if the clocks changed"
+            )
             yield f"{name} has duplicated {axis.name} labels{repeats}. Keep one of each{clock}."
         if axis.name == "time" and index.dtype.kind in "mMiuf":
             yield from _faults_in_spacing(name, axis.take(np.flatnonzero(~index.duplicated())))
@@ -106,7 +108,7 @@ def _faults_in_spacing(name: str, axis: Axis) -> Iterator[str]:
     elif len(lengths) and not np.allclose(lengths, lengths[0], rtol=1e-9, atol=0):
         usual = np.sort(lengths)[(len(lengths) - 1) // 2]
         odd = np.flatnonzero(~np.isclose(lengths, usual, rtol=1e-9, atol=0))
-        unit = " h" * dated
+        unit = " h" if dated else ""
         yield (
             f"{name} has an uneven time index: slots are {usual:g}{unit} apart, but the step is "
             f"{lengths[odd[0]]:g}{unit}{at([axis], odd)}. Fill the gaps or resample."

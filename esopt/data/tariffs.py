@@ -139,7 +139,9 @@ class Tariff:
     def __str__(self) -> str:
         buy, sell = self._prices["buy_price"], self._prices["sell_price"]
         vat = f", plus {self.vat * 100:g} % VAT" if self.vat else ""
-        exports = _words(sell, self.sell_markup) + ", or nothing if it has none" * (sell is None)
+        exports = _words(sell, self.sell_markup) + (
+            ", or nothing if it has none" if sell is None else ""
+        )
         sentences = [f"Imports cost {_words(buy, self.markup)}{vat}.", f"Exports earn {exports}."]
         if self.demand_charge:
             sentences.append(f"Each month's highest import costs {self.demand_charge:g} per kW.")

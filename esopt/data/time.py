@@ -5,7 +5,6 @@ from datetime import timedelta, timezone, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -38,11 +37,3 @@ def time_coordinates(stamps: pd.DatetimeIndex) -> dict[str, Any]:
     name = str(getattr(stamps.tz, "key", None) or getattr(stamps.tz, "zone", None) or stamps.tz)
     local = xr.Variable("time", stamps.tz_localize(None).to_numpy(), {"timezone": name})
     return {"time": stamps.tz_convert(None), "local_time": local}
-
-
-def local_stamps(data: xr.Dataset | xr.DataArray) -> pd.DatetimeIndex | None:
-    """The wall-clock start of each slot, or None if the data has no dates."""
-    for name in ("local_time", "time"):
-        if name in data.coords and np.issubdtype(data.coords[name].dtype, np.datetime64):
-            return pd.DatetimeIndex(data.coords[name].to_numpy())
-    return None

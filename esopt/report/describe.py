@@ -97,7 +97,7 @@ def _declaration(item: Input) -> dict[str, Any]:
 
 
 def _declaration_text(item: dict[str, Any]) -> str:
-    dims = f"[{', '.join(item['dims'])}]" * bool(item["dims"])
+    dims = f"[{', '.join(item['dims'])}]" if item["dims"] else ""
     default = item["default"] if item["default"] == "required" else f"default {item['default']}"
     facts = "; ".join(filter(None, [item["unit"], item["rule"], default]))
     return _wrapped(f"{item['name']}{dims}: {item['meaning']} ({facts})")

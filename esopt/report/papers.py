@@ -63,7 +63,7 @@ class Reproduction:
         return papers_text.summary(self._heading(), list(self.exhibits.values()))
 
     def _heading(self) -> list[str]:
-        rough = ", quick: too few draws and points to judge the paper by" * self.quick
+        rough = ", quick: too few draws and points to judge the paper by" if self.quick else ""
         return [self.citation, self.caveat, f"Seed {self.seed}{rough}."]
 
 
@@ -118,7 +118,7 @@ def _save(found: Reproduction, folder: Path) -> None:
         found.figure(name).savefig(image, format="png", dpi=110)
         write_atomically(folder / images[name], image.getvalue())
         for letter, panel in zip(ascii_lowercase, exhibit.panels, strict=False):
-            ending = letter * (len(exhibit.panels) > 1)
+            ending = letter if len(exhibit.panels) > 1 else ""
             write_atomically(folder / f"{stem}{ending}.csv", panel.data.to_csv(lineterminator="\n"))
     page = papers_text.page(found._heading(), list(found.exhibits.values()), images)
     write_atomically(folder / f"{found.paper}.md", page)

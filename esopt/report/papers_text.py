@@ -35,7 +35,8 @@ def _rows(exhibits: Iterable[Exhibit], reasons: list[str]) -> Iterator[dict[str,
         for finding in exhibit.findings:
             verdict = _VERDICTS[finding.agrees]
             if finding.why:
-                reasons += [finding.why] * (finding.why not in reasons)
+                if finding.why not in reasons:
+                    reasons.append(finding.why)
                 verdict += f" [{reasons.index(finding.why) + 1}]"
             values = (_cell(value, finding.unit) for value in (finding.paper, finding.ours))
             yield dict(
@@ -45,7 +46,7 @@ def _rows(exhibits: Iterable[Exhibit], reasons: list[str]) -> Iterator[dict[str,
 
 def _tally(exhibits: Iterable[Exhibit]) -> str:
     verdicts = [finding.agrees for exhibit in exhibits for finding in exhibit.findings]
-    open_ones = f", and {verdicts.count(None)} cannot be compared" * (None in verdicts)
+    open_ones = f", and {verdicts.count(None)} cannot be compared" if None in verdicts else ""
     return f"{verdicts.count(True)} findings agree, {verdicts.count(False)} do not{open_ones}."
 
 

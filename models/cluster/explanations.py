@@ -61,7 +61,7 @@ def _in_a_slot(inputs: Inputs, curve: MeritOrder, cells: Cells) -> Iterator[str]
             yield (
                 f"{start}, and no such trade lets the battery {flow} between min_{flow}_power "
                 f"({least:.6g} kW) and max_{flow}_power ({most:.6g} kW). Widen these limits"
-                f"{', or set allow_curtailment' * (flow == 'charge')}."
+                f"{', or set allow_curtailment' if flow == 'charge' else ''}."
             )
 
 

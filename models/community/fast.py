@@ -75,7 +75,7 @@ def result_of(inputs: Inputs, arrays: dict[str, Any], schedule: dict[str, Floats
     """Cost a schedule of meters by time, and label it."""
     step, time = inputs.step_hours, inputs.axes["time"]
     separate = inputs.says("metering", "separate")
-    members = [inputs.axes["household"]] * separate
+    members = [inputs.axes["household"]] if separate else []
     bought = np.einsum("mt,mt->m", arrays["buy_price"], schedule["grid_import"])
     bills = step * (bought - np.einsum("mt,mt->m", arrays["sell_price"], schedule["grid_export"]))
     capacity_cost = inputs.array("capacity_cost", "household")[: len(bills)]

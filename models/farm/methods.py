@@ -53,14 +53,9 @@ def _result(
         delivered = delivered_for(drawn, arrays["rated_power"], arrays["exponent"])
         delivered = delivered if arrays["load"] is None else np.minimum(delivered, arrays["load"])
     savings = step * float(np.einsum("ht,ht", arrays["price"], delivered))
-    cost = (
-        step * float(np.einsum("ht,ht", arrays["price"], inputs.array("load", *SERIES))) - savings
-    )
-    axes, allocation, supply = (
-        [inputs.axes[dim] for dim in SERIES],
-        step * drawn.sum(axis=1),
-        arrays["farm_energy"],
-    )
+    bought = step * float(np.einsum("ht,ht", arrays["price"], inputs.array("load", *SERIES)))
+    cost, axes = bought - savings, [inputs.axes[dim] for dim in SERIES]
+    allocation, supply = step * drawn.sum(axis=1), arrays["farm_energy"]
     outputs = {
         "delivered_power": Labelled(delivered, axes, "kW"),
         "drawn_power": Labelled(drawn, axes, "kW"),
@@ -78,7 +73,7 @@ def _result(
         "total_cost": Labelled(cost, (), "money"),
     }
     outputs |= {
-        name: Labelled(value, (), "money" * (name == "model_savings"))
+        name: Labelled(value, (), "money" if name == "model_savings" else "")
         for name, value in extra.items()
     }
     return Result(outputs=outputs_of(outputs), objective=cost, costs={"grid": cost})
@@ -98,13 +93,12 @@ def _paper_closed_form(problem: Problem, options: Options) -> Result:
     price, rated, exponent = arrays["price"], arrays["rated_power"], arrays["exponent"]
     found = paper_closed_form(price, rated, exponent[0], arrays["farm_energy"], inputs.step_hours)
     load, slack = np.inf if arrays["load"] is None else arrays["load"], 1 + 1e-9
+    in_use = (price > 0) & found.drawn.any()
+    allocation = inputs.step_hours * found.drawn.sum(axis=1)
     dropped = {
-        "a draw is below rated_power": (found.drawn * slack < rated[:, None])
-        & (price > 0)
-        & (found.drawn.any()),
+        "a draw is below rated_power": in_use & (found.drawn * slack < rated[:, None]),
         "a delivery is above the load": delivered_for(found.drawn, rated, exponent) > load * slack,
-        "an allocation is above capacity": inputs.step_hours * found.drawn.sum(axis=1)
-        > arrays["capacity"] * slack,
+        "an allocation is above capacity": allocation > arrays["capacity"] * slack,
     }
     broken = [text for text, cells in dropped.items() if cells.any()]
     result = _result(
@@ -114,9 +108,9 @@ def _paper_closed_form(problem: Problem, options: Options) -> Result:
         model_savings=found.model_savings,
         closed_form_exact=not broken,
     )
-    return result.but(
-        notes=(f"the closed form is not exact here: {', and '.join(broken)}.",) * bool(broken)
-    )
+    if not broken:
+        return result
+    return result.but(notes=(f"the closed form is not exact here: {', and '.join(broken)}.",))
 
 
 def _relaxed_master(problem: Problem, options: Options) -> Result:

@@ -62,9 +62,8 @@ def replayed(exact: Problem, planned: Result) -> Result:
         {name: read(replay, name, block.axes) for name, block in m.space.blocks.items()}
     )
     result, broken = result_at(m, point), audit_point(m, point).breaches
-    notes = [f"replayed, the plan breaks {listing(breach.name for breach in broken)}."] * bool(
-        broken
-    )
+    breaks = listing(breach.name for breach in broken)
+    notes = [f"replayed, the plan breaks {breaks}."] if broken else []
     outputs = planned.outputs.assign(result.outputs).assign(
         model_savings=planned.outputs["savings"]
     )

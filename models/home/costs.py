@@ -56,7 +56,7 @@ class OwnCost(Part):
     def _misplaced(self) -> InputError:
         return InputError(
             f"a {self.of} cost needs lookahead, or home with a finite horizon"
-            f"{', and tasks with a duration' * (self.of == 'delay')}. "
+            f"{', and tasks with a duration' if self.of == 'delay' else ''}. "
             f"Use one, or remove {self.name}."
         )
 

@@ -91,7 +91,7 @@ def _shared(problem: Problem, answer: Callable[[Rollout], Result]) -> Result:
         {**_prefixed("pooled", pool.outputs), **_prefixed("standalone", alone)}
     ).assign(_totals(problem.inputs, pool.outputs, alone))
     first = next((result for result in results if result.status != "optimal"), pool)
-    notes = first.notes + (_NO_SHARES,) * ("household_pv" not in outputs)
+    notes = first.notes if "household_pv" in outputs else (*first.notes, _NO_SHARES)
     return first.but(outputs=outputs, objective=pool.objective, costs=pool.costs, notes=notes)
 
 

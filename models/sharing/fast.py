@@ -92,13 +92,11 @@ def _run(problem: Problem, options: Options) -> Result:
         state = State._make([*(levels[name] for name in QUEUES), slot])
     run = run_controller(Settings(**given), state, series)
     with options.watch("read_back"):
-        axes, costs = (
-            [inputs.axes["household"], inputs.axes["time"].boundaries],
-            _costs(series, run.flows),
-        )
-        outputs = _labelled(inputs, run.flows)
+        costs = _costs(series, run.flows)
+        outputs, boundaries = _labelled(inputs, run.flows), inputs.axes["time"].boundaries
         for name, (dims, unit) in QUEUES.items():
-            outputs[name] = Labelled(getattr(run, name), axes[not dims :], unit)
+            axes = [*(inputs.axes[dim] for dim in dims), boundaries]
+            outputs[name] = Labelled(getattr(run, name), axes, unit)
         return run_result(inputs, outputs, costs, costs["grid"])
 
 

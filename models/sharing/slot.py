@@ -83,10 +83,9 @@ def _supplied(inputs: Inputs, values: Values) -> dict[str, Floats]:
         inputs.array(name, "time")
         for name in ("buy_price", "storage_value", "charge_efficiency", "discharge_efficiency")
     )
-    charge_cap, discharge_cap = (
-        inputs.array("household_" * alone + name, *SERIES[not alone :])
-        for name in ("charge_cap", "discharge_cap")
-    )
+    whose, dims = ("household_", SERIES) if alone else ("", ("time",))
+    charge_cap = inputs.array(f"{whose}charge_cap", *dims)
+    discharge_cap = inputs.array(f"{whose}discharge_cap", *dims)
 
     def pooled(flow: Floats) -> Floats:
         return flow if alone else flow.sum(axis=0)

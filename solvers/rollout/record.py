@@ -43,8 +43,10 @@ class Record:
         for name, (amount, billed, part) in m.ledger.items():
             total = float(amount.values_at(answer.point).sum())
             self._costs[name] = self._costs.get(name, 0.0) + total
-            self._billed.update([name] * billed)
-            self._added.update([name] * (part in m.added_parts))
+            if billed:
+                self._billed.add(name)
+            if part in m.added_parts:
+                self._added.add(name)
         if answer.status != "optimal":
             scale = max(abs(answer.objective), abs(answer.bound), 1e-300)
             gap = (answer.objective - answer.bound) / scale if answer.bound > -np.inf else np.inf

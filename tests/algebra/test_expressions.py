@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import esopt as es
+from esopt.data.axes import labelled
 
 TIME = pd.date_range("2025-01-30", periods=12, freq="6h", name="time")
 HOUSEHOLD = pd.Index(["a", "b", "c"], name="household")
@@ -25,7 +26,7 @@ def formulation(data=None):
 
 def evaluated(expression, values=VALUES):
     found = expression.values_at(expression.space.point(values.values.ravel()))
-    return expression.to_array().copy(data=found).rename(None)
+    return labelled(found, expression.axes, None)
 
 
 OPERATIONS = {

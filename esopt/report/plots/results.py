@@ -150,7 +150,7 @@ def _over_time(grid: Sequence[Axes], panels: Panels, time: Axis, start: Any, end
             axes.sharex(grid[-1])
             axes.tick_params(labelbottom=False)
     span = f"{block} slots" if time.wall_clock is None else f"{block * time.step_hours:g} h"
-    drawing.label_time(grid[-1], time, f", means over {span}" * (block > 1))
+    drawing.label_time(grid[-1], time, f", means over {span}" if block > 1 else "")
     grid[-1].set_xlim(edges[0], edges[-1])
 
 
@@ -168,7 +168,8 @@ def _rows(output: xr.DataArray, cuts: Any) -> tuple[Floats, str]:
     dim, name = next(dim for dim in TIME_DIMS if dim in output.dims), str(output.name)
     members = [member for member in _MEMBERS if member in output.dims]
     if members and output.attrs.get("units") in _ADDITIVE:
-        name += " (total)" * any(output.sizes[member] > 1 for member in members)
+        if any(output.sizes[member] > 1 for member in members):
+            name += " (total)"
         output = output.sum(members, skipna=False)
     rows = output.transpose(..., dim).values.reshape(-1, output.sizes[dim]).astype(float)
     rows[~np.isfinite(rows)] = np.nan

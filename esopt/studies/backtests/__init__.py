@@ -141,7 +141,8 @@ def _row(name: str, run: Any, method: str, options: Mapping[str, Any]) -> Row:
 
 def _finished(name: str, result: Result, started: float) -> Row:
     seconds = time.perf_counter() - started
-    reason = "a solver stopped early, so this may not be its best." * (result.status != "optimal")
+    stopped = result.status != "optimal"
+    reason = "a solver stopped early, so this may not be its best." if stopped else ""
     return Row(
         policy=name,
         bill=result["bill"],

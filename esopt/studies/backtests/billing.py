@@ -28,7 +28,7 @@ def billed(problem: Problem, timeline: Timeline, schedule: Schedule, is_live: bo
     point = m.point(schedule.values)
     if not is_live and (breaches := audit_point(m, point).breaches):
         name, amount, where, _ = breaches[0]
-        place = f" at {where}" * bool(where)
+        place = f" at {where}" if where else ""
         raise SolveError("infeasible", f"the policy misses {name} by {amount:.6g}{place}.")
     result = result_at(m, point)
     if timeline.first and "demand_charge" in result.costs:
@@ -44,11 +44,7 @@ def billed(problem: Problem, timeline: Timeline, schedule: Schedule, is_live: bo
         **timeline.recent(timeline.observed),
     }
     state = {
-        name: (
-            [f"{name}_entry"] * min(level.ndim, 1),
-            level.ravel() if level.ndim else level,
-            _STATE,
-        )
+        name: (f"{name}_entry", level.ravel(), _STATE) if level.ndim else ((), level, _STATE)
         for name, level in carried.items()
     }
     return result.but(
@@ -76,7 +72,7 @@ def _less(result: Result, paid: Floats) -> Result:
 def _shortfalls(timeline: Timeline, energy: Floats) -> Iterator[str]:
     ends = timeline.first + timeline.count == timeline.horizon and "final_energy" in timeline.inputs
     for number, meter in enumerate(timeline.meters):
-        whose = f"{timeline.inputs.axes['household'].place(number)}: " * timeline.is_separate
+        whose = timeline.whose(number)
         first, last = energy[number, [0, -1]]
         slack = 1e3 * ROUNDING * meter.capacity
         if min(first, last) < meter.min_energy - slack:

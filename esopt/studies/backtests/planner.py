@@ -97,11 +97,8 @@ class Planner:
         lengths = [(stop - slot) >> halvings for halvings in range((stop - slot).bit_length())]
         stops = list(dict.fromkeys(self._frame(slot + length)[1] for length in lengths))
         free = [_Try(stop) for stop in stops]
-        return [
-            *[_Try(stops[0], committed=True)] * bool(since),
-            *free,
-            _Try(stops[-1], False, False),
-        ]
+        committed = [_Try(stops[0], committed=True)] if since else []
+        return [*committed, *free, _Try(stops[-1], False, False)]
 
     def _choose_frames(self) -> None:
         """Single slots if the parts allow it, else whole days, else a window that spans it all."""

@@ -90,7 +90,7 @@ def _slots(
         )  # fmt: skip
         slot = Slot(now)
         if slot.fault:
-            whose = f"{timeline.inputs.axes['household'].place(number)}: " * timeline.is_separate
+            whose = timeline.whose(number)
             text = f"{whose}{slot.fault}, with {energy:.6g} kWh stored."
             raise StuckError(at, SolveError("infeasible", text))
         try:

@@ -69,7 +69,7 @@ class Timeline:
 
         def filled(name: str) -> Floats:
             past, per_day = self.remembered(name), slots_per_day(self.inputs.step_hours)
-            count = min(slots, self.kept + (slots - self.kept) % per_day) * bool(past.size)
+            count = min(slots, self.kept + (slots - self.kept) % per_day) if past.size else 0
             return yesterday(past, count, per_day)
 
         return self.recent(filled)
@@ -87,6 +87,10 @@ class Timeline:
         """Households' series, as their meters see them."""
         # A running sum adds in one order whatever the shape, so a live run equals a back-test.
         return values if self.is_separate else values.cumsum(axis=0)[-1:]
+
+    def whose(self, meter: int) -> str:
+        """What a message about a meter starts with."""
+        return f"{self.inputs.axes['household'].place(meter)}: " if self.is_separate else ""
 
     def each(self, name: str) -> Floats:
         """A setting of each meter."""

@@ -120,7 +120,7 @@ class Study:
             *(f"{name}: {_in_words(size)}" for name, size in sizes.items() if size),
             "\n" + plain_table(homes, {"household": "", **shown}) + "\n",
             *(
-                f"{rule}{' (chosen)' * (rule == self.rule)}: {verdict}"
+                f"{rule}{' (chosen)' if rule == self.rule else ''}: {verdict}"
                 for rule, verdict in self.stability.items()
             ),
             f"tried: {self.stability[self.rule].tried}",
@@ -138,9 +138,8 @@ class Study:
         totals += [("bill", name, bill) for name, bill in self.bills.items()]
         totals += [("saving", name, saving) for name, saving in self.savings.items()]
         for title, size in (("studied", self.sizing.studied), ("best", self.sizing.best)):
-            totals += (
-                [(name, title, value) for name, value in size._asdict().items()] if size else []
-            )
+            if size:
+                totals += [(name, title, value) for name, value in size._asdict().items()]
         totals += [("stability", rule, str(verdict)) for rule, verdict in self.stability.items()]
         return {
             "households": [list(columns), *zip(*columns.values(), strict=True)],

@@ -85,7 +85,8 @@ class Division:
     def breakable(self) -> list[str]:
         """The limits and rules that can leave a group with no schedule at all."""
         inputs = self.problem.inputs
-        limits = ["import_limit", *["export_limit"] * (not inputs.scalar("allow_curtailment"))]
+        curtails = inputs.scalar("allow_curtailment")
+        limits = ["import_limit"] if curtails else ["import_limit", "export_limit"]
         limits = [name for name in limits if np.isfinite(inputs[name].values).any()]
         rules = [part.name for part in self.problem.parts if part.stage != Stage.PART]
         return list(dict.fromkeys([*limits, *rules, *self.quotas]))

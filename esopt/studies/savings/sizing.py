@@ -138,7 +138,7 @@ class Appraisal:
             return problem
         self.notes.append(
             f"The bills pay the demand charge in full for {months} calendar "
-            f"month{'s' * (months > 1)}. Yearly figures count it 12 times a year."
+            f"month{'s' if months > 1 else ''}. Yearly figures count it 12 times a year."
         )
         return problem.assign(demand_charge=charge * weight)
 

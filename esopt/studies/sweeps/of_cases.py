@@ -94,7 +94,7 @@ def summary(data: xr.Dataset) -> str:
         rows, columns | ({"message": ""} if any(r["message"] for r in rows) else {})
     )
     counts = ", ".join(f"{count:,} {name}" for name, count in Counter(status.values.flat).items())
-    more = f" (the first {_ROWS_SHOWN} are shown)" * (status.size > _ROWS_SHOWN)
+    more = f" (the first {_ROWS_SHOWN} are shown)" if status.size > _ROWS_SHOWN else ""
     return f"{table}\n{status.size:,} points{more}: {counts}"
 
 

@@ -23,9 +23,8 @@ def reporting(total: int, kept: int, shown: bool) -> Iterator[Callable[[int, int
         nonlocal due
         show(finished)
         if finished == total or time.monotonic() >= due:
-            more = f", {kept:,} kept from before" * bool(kept) + f", {failed:,} failed" * bool(
-                failed
-            )
+            counts = {"kept from before": kept, "failed": failed}
+            more = "".join(f", {count:,} {what}" for what, count in counts.items() if count)
             print(f"{finished:,} of {total:,} points{more}", file=sys.stderr, flush=True)
             due = math.inf if sys.stderr.isatty() else time.monotonic() + _SECONDS_BETWEEN_LINES
 
