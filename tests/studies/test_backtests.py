@@ -240,7 +240,7 @@ def test_forecasts():
         ({}, lambda: [], "no policies"),
         ({}, lambda: ["lyapunov", es.Lyapunov()], "Name them with a dict"),
         ({}, lambda: es.Lyapunov, "is a class"),
-        ({}, lambda: es.Lyapunov(2, 1), "above highest_price"),
+        ({}, lambda: es.Lyapunov(2, 1), "above price_high"),
         ({}, lambda: es.RecedingHorizon(2, 3), "at most the window"),
         ({}, lambda: es.RecedingHorizon(0), "number of slots"),
         ({}, lambda: es.RecedingHorizon(forecast="tomorrow"), "unknown forecast"),

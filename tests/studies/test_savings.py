@@ -137,8 +137,8 @@ def test_the_four_bills_are_those_of_separate_and_pooled_solves(inputs):
 )
 def test_the_search_finds_what_enumeration_finds(count, inputs):
     problem = homes(count, **inputs)
-    every = es.study(problem, most_groups=2**count)
-    some = es.study(problem, most_groups=2**count // 8)
+    every = es.study(problem, max_groups=2**count)
+    some = es.study(problem, max_groups=2**count // 8)
     assert some.stability["pro_rata"].blocking_group == every.stability["pro_rata"].blocking_group
     assert some.stability["pro_rata"].gain == pytest.approx(every.stability["pro_rata"].gain)
     assert some.stable and all(verdict.proved for verdict in some.stability.values())
@@ -150,7 +150,7 @@ def test_the_search_finds_what_enumeration_finds(count, inputs):
 
 
 def test_many_homes_are_searched_without_a_claim_of_proof():
-    study = es.study(homes(30), rule="pro_rata", most_groups=200)
+    study = es.study(homes(30), rule="pro_rata", max_groups=200)
     verdict = study.stability["pro_rata"]
     assert not verdict.stable and not verdict.proved and "others may gain more" in verdict.tried
     group = list(verdict.blocking_group)

@@ -75,31 +75,31 @@ class SelfConsumption(Policy):
 class Lyapunov(Policy):
     """Minimise each slot's cost plus the drift of (level - target)^2, with no forecast.
 
-    So a stored kWh is worth `highest_price` when the battery is empty, falling in a line to
-    `lowest_price` when it is full. By default they are the 95th percentile of the buy price and
+    So a stored kWh is worth `price_high` when the battery is empty, falling in a line to
+    `price_low` when it is full. By default they are the 95th percentile of the buy price and
     the 5th of the lower of the two prices. The drift is exact, not bounded as in Li (2015), whose
     weight V would be negative for a battery that fills in a few slots.
     """
 
-    lowest_price: float | None = None
-    highest_price: float | None = None
+    price_low: float | None = None
+    price_high: float | None = None
     name = "lyapunov"
 
     def __post_init__(self) -> None:
-        prices = {"lowest_price": self.lowest_price, "highest_price": self.highest_price}
+        prices = {"price_low": self.price_low, "price_high": self.price_high}
         for name, price in prices.items():
             if price is not None and not is_finite(price):
                 raise InputError(f"{name} is {price!r}. Give a price per kWh.")
 
     def rule(self, briefing: Briefing) -> Rule:
         meter, _, buy_price, sell_price, _ = briefing
-        lowest, highest = self.lowest_price, self.highest_price
+        lowest, highest = self.price_low, self.price_high
         if lowest is None:
             lowest = float(np.quantile(np.minimum(buy_price, sell_price), 0.05))
         if highest is None:
             highest = float(np.quantile(buy_price, 0.95))
         if lowest > highest:
-            raise InputError(f"lowest_price, {lowest:g}, is above highest_price, {highest:g}.")
+            raise InputError(f"price_low, {lowest:g}, is above price_high, {highest:g}.")
         worth_full = lowest / meter.charge_efficiency
         worth_empty = max((highest - meter.wear_cost) * meter.discharge_efficiency, worth_full)
         room = meter.capacity - meter.min_energy

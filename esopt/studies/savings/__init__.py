@@ -29,7 +29,7 @@ def study(problem: Problem, /, **settings: Any) -> Study:
         has no capacity, the best size is the one studied.
     installation_cost (money), lifetime (years), discount_rate: by default 0, 15 and 0.05.
     currency: its name, for pictures and the report.
-    most_groups, seed: the effort and the randomness of the Shapley value and the stability check.
+    max_groups, seed: the effort and the randomness of the Shapley value and the stability check.
     Options of `solve`, such as time_limit, apply to each solve.
     """
     checked = checked_settings(problem, settings)
@@ -116,7 +116,7 @@ def _notes(
     if split.shapley_orders:
         yield (
             f"The Shapley bills are sampled from {split.shapley_orders} orders of joining, with a "
-            f"standard error of up to {split.shapley_error.max():,.2f}. Raise most_groups for less."
+            f"standard error of up to {split.shapley_error.max():,.2f}. Raise max_groups for less."
         )
     if abs(unbilled := groups.whole.cost - groups.whole.bill) > 1e-9 * (1 + abs(result.objective)):
         yield (

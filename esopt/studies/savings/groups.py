@@ -72,7 +72,7 @@ class Groups:
         self.stopped_early = False
         self._route = Route("auto", checked_options(self.problem, None, settings.options))
         self._by_kernel = refusal(self.problem) is None
-        self.budget = int(settings.most_groups or self._default_budget(settings.rule))
+        self.budget = int(settings.max_groups or self._default_budget(settings.rule))
         self.solved: dict[bytes, Alone] = {}
         if whole is not None:
             bills = energy_bills(problem, whole["marginal_price"].values)

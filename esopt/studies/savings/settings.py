@@ -24,7 +24,7 @@ SETTINGS = (
     Input("installation_cost", (), "money", NON_NEGATIVE, 0.0, "paid once, whatever the size"),
     Input("lifetime", (), "years", POSITIVE, 15.0, "how long the battery saves"),
     Input("discount_rate", (), "1/year", Number(0, 1, below=True), 0.05, "such as 0.05 for 5 %"),
-    Input("most_groups", (), "", Number(1, 2**20, whole=True), None, "groups of homes to solve"),
+    Input("max_groups", (), "", Number(1, 2**20, whole=True), None, "groups of homes to solve"),
     Input("seed", (), "", Number(0, whole=True), 0.0, "of a sampled Shapley value"),
 )
 _OWN_PARTS = ("load", "solar", "grid", "battery")
@@ -40,7 +40,7 @@ class Settings:
     installation_cost: float
     lifetime: float
     discount_rate: float
-    most_groups: float | None
+    max_groups: float | None
     seed: float
     currency: str
     options: Mapping[str, Any]
