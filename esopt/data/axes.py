@@ -125,6 +125,8 @@ class Axis:
         if self.name != "time":
             return f"{self.name} {self.label(position)}"
         slot = int(self.positions[position])
+        if isinstance(self.index, pd.TimedeltaIndex):
+            return f"the {_ordinal(slot + 1)} slot"
         counted_from_zero = self.index[position] == slot
         return f"slot {self.label(position)}" + f" (the {_ordinal(slot + 1)})" * bool(
             counted_from_zero

@@ -14,7 +14,7 @@ from esopt.core.part import Part
 from esopt.core.problem import Problem
 from esopt.data.declarations import Input, Number
 from esopt.data.inputs import Given, validate
-from esopt.data.readers import read
+from esopt.data.readers.dataset import read_series
 from esopt.data.readers.options import OPTION_NAMES
 from esopt.data.tariffs import Tariff
 from esopt.errors import InputError, unknown
@@ -66,11 +66,13 @@ def load_case(path: str | Path, sets: Iterable[str] = (), adds: Iterable[str] = 
         raise InputError(*faults)
 
     files = _take_files(tables, declared)
-    data = _read(files, path.parent, tables["read"]) if files else None
+    step_hours = tables["inputs"].get("step_hours")
+    data = _read(files, path.parent, tables["read"], step_hours) if files else None
     if tables["data"]:
         data = validate((), Given().updated(data, tables["data"])).dataset.drop_vars("step_hours")
     tariff = _tariff(tables["tariff"], path.parent, tables["read"]) if tables["tariff"] else None
     problem = model.build(data, **tables["inputs"], **({"tariff": tariff} if tariff else {}))
+    _refuse_unnamed_units(problem, data, [name for name in files if name in declared], declared)
     for add in adds:
         problem = problem + load_part(add)
     named = [*files.values(), *tables["tariff"].values()]
@@ -253,15 +255,34 @@ def _paths_in(source: Any) -> list[str]:
     )
 
 
-def _read(files: Mapping[str, Any], folder: Path, options: Mapping[str, Any]) -> xr.Dataset:
-    known = (*OPTION_NAMES, "step_hours", "start", "end")
+def _read(
+    files: Mapping[str, Any], folder: Path, options: Mapping[str, Any], counted_hours: Any = None
+) -> xr.Dataset:
+    axis = {name: options.get(name) for name in ("step_hours", "start", "end")}
+    known = (*OPTION_NAMES, *axis)
     faults = [unknown("key of [read]", name, known) for name in options if name not in known]
     faults += [
         f"{name} cannot name a series. Rename it." for name in files if name in (*known, "folder")
     ]
     if faults:
         raise InputError(*faults)
-    return read(folder=folder, **options, **files)
+    shared = {name: value for name, value in options.items() if name not in axis}
+    return read_series({**shared, **files}, folder, **axis, counted_hours=counted_hours)
+
+
+def _refuse_unnamed_units(
+    problem: Problem, data: xr.Dataset | None, names: list[str], declared: Mapping[str, Input]
+) -> None:
+    """The reader asks this of `load` and `pv`. Only the model knows its other flows."""
+    if data is None or problem.inputs.step_hours == 1:
+        return
+    if faults := [
+        f"the file of {name} names no unit, and with slots of {problem.inputs.step_hours:g} h kW "
+        f'and kWh differ. Give it, as in {name} = {{ file = "...", unit = "kW" }}.'
+        for name in names
+        if declared[name].unit == "kW" and "units" not in data[name].attrs
+    ]:
+        raise InputError(*faults)
 
 
 def _tariff(table: Mapping[str, Any], folder: Path, options: Mapping[str, Any]) -> Tariff:

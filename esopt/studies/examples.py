@@ -1,4 +1,4 @@
-"""Write a model's example as a case file, with its meter and price series beside it."""
+"""Write a model's example as a case file, with its series beside it."""
 
 import json
 from pathlib import Path
@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from esopt.data.declarations import Input
+from esopt.data.declarations import Input, Number
 from esopt.data.files import write_atomically
 from esopt.errors import InputError
 from esopt.models.registry import declarations_of, entry
 
-_IN_FILES = ("load", "pv", "buy_price")
+_READ_UNITS = ("kW", "money/kWh")
 _START = "2025-06-02"
 
 
@@ -25,13 +25,9 @@ def write_example(model_name: str, folder: str | Path) -> Path:
     lines += [f'model = "{model.name}"', "", "[inputs]"]
     files = {}
     for item in declarations_of(model):
-        if (
-            item.name in _IN_FILES
-            and item.name in data
-            and data[item.name].sizes.get("time", 0) > 1
-        ):
+        if item.name in data and _is_series(item, data[item.name]):
             files[f"{item.name}.csv"] = _table(data, item.name)
-            unit = item.unit.replace("money", "")
+            unit = item.unit.replace("money", "") if item.unit in _READ_UNITS else "none"
             lines.append(_line(item, f'{{ file = "{item.name}.csv", unit = "{unit}" }}'))
         elif item.name in data:
             values = data[item.name].transpose(..., "time", missing_dims="ignore").values
@@ -46,6 +42,10 @@ def write_example(model_name: str, folder: str | Path) -> Path:
     for name, text in files.items():
         write_atomically(folder / name, text)
     return folder / "case.toml"
+
+
+def _is_series(item: Input, values: xr.DataArray) -> bool:
+    return isinstance(item.rule, Number) and values.sizes.get("time", 0) > 1
 
 
 def _table(data: xr.Dataset, name: str) -> str:

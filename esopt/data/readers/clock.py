@@ -19,11 +19,15 @@ ZONE_ADVICE = "If the clocks changed then, give the zone, as in timezone='Europe
 
 @dataclass(frozen=True, eq=False)
 class Clock:
-    """Local time: a named zone, or the offsets that a file gives from each instant, or neither."""
+    """Local time: a named zone, or the offsets that a file gives from each instant, or neither.
+
+    With no dates, it is `counted` as the stamps are.
+    """
 
     name: str | None = None
     since: Integers | None = None
     offsets: Integers | None = None
+    counted: tuple[int, int] | None = None
 
     @property
     def is_zoned(self) -> bool:
@@ -57,6 +61,8 @@ class Clock:
 
     def text(self, instant: int) -> str:
         """An instant as people read it."""
+        if self.counted:
+            return f"slot {self.counted[0] + instant // self.counted[1]}"
         local = int(self.local(np.array([instant]))[0])
         text = str(np.datetime64(local, "s")).replace("T", " ").removesuffix(":00")
         hours, minutes = divmod(abs(local - instant) // 60, 60)
@@ -64,6 +70,8 @@ class Clock:
         return text + offset * self.is_zoned
 
     def coordinates(self, instants: Integers) -> dict[str, Any]:
+        if self.counted:  # as durations, so that the step travels with the data
+            return {"time": pd.to_timedelta(instants, unit="s").as_unit("ns")}
         if self.name is not None:
             return time_coordinates(_index(instants).tz_localize("UTC").tz_convert(zone(self.name)))
         coordinates = time_coordinates(_index(instants))
@@ -83,6 +91,8 @@ def _seconds(index: pd.DatetimeIndex) -> Integers:
 def to_instants(source: Source, stamps: Stamps, step: int) -> tuple[Integers, Clock]:
     """Each stamp in UTC, or as it is with no zone. A time that the clocks skipped is NEVER."""
     given = source.options.timezone
+    if stamps.counted:
+        return stamps.wall, Clock(counted=stamps.counted)
     if stamps.offsets is not None:
         source.note("Each stamp has its offset from UTC.")
         instants = stamps.wall - stamps.offsets

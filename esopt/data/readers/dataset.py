@@ -46,13 +46,29 @@ def read(
     Each keyword names a series: a path, a folder, a pattern or a list of paths (a file for each
     household), or a mapping of `file` and its options. An option given as a keyword of its own,
     such as `timezone` or `fill`, applies to every file. The time axis has the finest step of the
-    files unless `step_hours` is given, and runs from `start` up to `end`, in local time.
+    files unless `step_hours` is given, and runs from `start` up to `end`, in local time. A file
+    with no dates may count its slots, which are then `step_hours` long, or an hour.
     """
+    return read_series(series, folder, step_hours, start, end)
+
+
+def read_series(
+    series: Mapping[str, Any],
+    folder: str | PathLike[str] = ".",
+    step_hours: object = None,
+    start: object = None,
+    end: object = None,
+    counted_hours: object = None,
+) -> xr.Dataset:
+    """As `read`. `counted_hours` is the step of files that count slots, and of no others."""
+    series, step = dict(series), _seconds(step_hours)
     shared = {name: series.pop(name) for name in OPTION_NAMES if name in series}
     Options.of(shared)
-    variables = _variables(series, Path(folder), shared)
+    own = counted_hours if is_number(counted_hours) else None
+    counted_step = step or max(round(float(own or 1) * HOUR), 1)  # type: ignore[arg-type]
+    variables = _variables(series, Path(folder), shared, counted_step)
     labels, rows = match_households(variables)
-    axis = _axis(variables, step_hours, start, end, shared.get("timezone"))
+    axis = _axis(variables, step, start, end, shared.get("timezone"))
     arrays = {}
     faults: list[str] = []
     for variable in variables:
@@ -64,10 +80,22 @@ def read(
     if faults:
         raise InputError(*faults[:10], *[f"and {len(faults) - 10} more."] * (len(faults) > 10))
     households = {"household": labels} if labels else {}
-    return xr.Dataset(arrays, {**households, **axis.clock.coordinates(axis.edges[:-1])})
+    data = xr.Dataset(arrays, {**households, **axis.clock.coordinates(axis.edges[:-1])})
+    return data if len(axis.edges) > 2 else data.assign(step_hours=axis.step / HOUR)
 
 
-def _variables(series: dict[str, Any], folder: Path, shared: Mapping[str, Any]) -> list[Variable]:
+def _seconds(step_hours: object) -> int | None:
+    if step_hours is None:
+        return None
+    seconds = float(step_hours) * HOUR if is_number(step_hours) else 0.0  # type: ignore[arg-type]
+    if not 1 <= seconds <= 1e9 or abs(seconds - round(seconds)) > 0.2:
+        raise InputError(f"step_hours must be a length such as 0.25 or 1, not {step_hours!r}.")
+    return round(seconds)
+
+
+def _variables(
+    series: dict[str, Any], folder: Path, shared: Mapping[str, Any], counted_step: int
+) -> list[Variable]:
     if not series:
         raise InputError("there is nothing to read. Name a series, as in load='load.csv'.")
     variables = []
@@ -78,7 +106,8 @@ def _variables(series: dict[str, Any], folder: Path, shared: Mapping[str, Any]) 
                 raise InputError(f"{name} is a coordinate. Give the series another name.")
             if fault := misspelt_option(name, given, folder, _OWN_OPTIONS):
                 raise InputError(fault)
-            variables.append(read_variable(name, given, folder, _shared_by(name, series, shared)))
+            options = _shared_by(name, series, shared)
+            variables.append(read_variable(name, given, folder, options, counted_step))
         except InputError as error:
             faults += error.faults
     if faults:
@@ -96,7 +125,7 @@ def _shared_by(name: str, series: Mapping[str, Any], shared: Mapping[str, Any]) 
 
 
 def _axis(
-    variables: list[Variable], step_hours: object, start: object, end: object, zone: str | None
+    variables: list[Variable], step: int | None, start: object, end: object, zone: str | None
 ) -> _Axis:
     """The meters set the span. Prices and the rest may run on beyond it."""
     everything = [series for variable in variables for series in variable.series.values()]
@@ -108,12 +137,7 @@ def _axis(
         raise InputError(
             f"nothing lies from {clock.text(first)} to {clock.text(last)}. Check start and end."
         )
-    step = gcd(*(_step_from(series, first) for series in everything))
-    if step_hours is not None:
-        seconds = float(step_hours) * HOUR if is_number(step_hours) else 0.0  # type: ignore[arg-type]
-        if not 1 <= seconds <= 1e9 or abs(seconds - round(seconds)) > 0.2:
-            raise InputError(f"step_hours must be a length such as 0.25 or 1, not {step_hours!r}.")
-        step = round(seconds)
+    step = step or gcd(*(_step_from(series, first) for series in everything))
     if (last - first) % step:
         whole = clock.text(last - (last - first) % step)
         raise InputError(
@@ -130,6 +154,8 @@ def _step_from(series: Series, origin: int) -> int:
 
 
 def _clock(series: list[Series], zone: str | None) -> Clock:
+    if counted := [one for one in series if one.clock.counted]:
+        _refuse_other_slots(counted[0], series)
     zoned = [one for one in series if one.clock.is_zoned]
     naive = [one for one in series if not one.clock.is_zoned]
     if zoned and naive:
@@ -143,9 +169,26 @@ def _clock(series: list[Series], zone: str | None) -> Clock:
     return (local or [series[0].clock])[0]
 
 
+def _refuse_other_slots(counted: Series, series: list[Series]) -> None:
+    """Nothing says where counted slots lie among dates, or among other counts."""
+
+    def span(one: Series) -> str:
+        return f"{one.clock.text(0)} to {one.clock.text(int(one.edges[-2]))}"
+
+    for other in series:
+        if not other.clock.counted or span(other) != span(counted):
+            has = span(other) if other.clock.counted else "dates"
+            raise InputError(
+                f"{counted.source.path} has {span(counted)}, and {other.source.path} has {has}. "
+                "Give both the same slots, or both dates."
+            )
+
+
 def _instant(name: str, given: object, clock: Clock, default: int) -> int:
     if given is None:
         return int(default)
+    if clock.counted:
+        raise InputError(f"the files count their slots, and have no dates. Leave {name} out.")
     try:
         moment = datetime.fromisoformat(str(given))
         if not 1900 <= moment.year < 2200:

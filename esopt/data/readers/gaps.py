@@ -34,6 +34,8 @@ def gap_fault(name: str, series: Series, edges: Integers, missing: Cells) -> str
     known = np.flatnonzero(~missing)
     if len(known) == 0:
         advice = "Check its dates, or choose other columns with column."
+    elif series.clock.counted:
+        pass  # start, end and timezone need dates
     elif missing[0] or missing[-1]:
         first, last = (series.clock.text(edges[at]) for at in (known[0], known[-1] + 1))
         advice = (

@@ -13,6 +13,7 @@ from esopt.data.readers import words
 from esopt.data.readers.cells import read_grid
 from esopt.data.readers.channel import Channel, household_in
 from esopt.data.readers.columns import Column, counts_rows
+from esopt.data.readers.counts import counted_columns
 from esopt.data.readers.nem12 import is_nem12, nem12_channels
 from esopt.data.readers.numbers import Cells, Integers, decimal_mark, is_numeric
 from esopt.data.readers.options import Source
@@ -42,6 +43,8 @@ def read_channels(source: Source) -> tuple[list[Channel], str]:
     grid = read_grid(source)
     if is_nem12(grid):
         channels = nem12_channels(source, grid)
+    elif counted := counted_columns(source, grid):
+        channels = list(_channels(source, _counted_body(source, *counted), []))
     else:
         table = find_table(source, grid)
         channels = list(_channels(source, _body(source, table), table.above))
@@ -77,6 +80,13 @@ def _body(source: Source, table: Table) -> _Body:
     values = [column for column in numbers if all(column is not name for name in names)]
     _refuse_text_among_homes(source, values, labels, table.rows)
     return _Body(with_marks(source, stamps), values, names + labels)
+
+
+def _counted_body(source: Source, columns: list[Column], stamps: Stamps) -> _Body:
+    values = [column for column in columns if column.kind in ("number", "blank")]
+    labels = [column for column in columns if column.kind == "text"]
+    _refuse_text_among_homes(source, values, labels, stamps.rows)
+    return _Body(stamps, values, labels)
 
 
 def _one_spelling(label: Column) -> Column:

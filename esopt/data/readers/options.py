@@ -85,11 +85,15 @@ def _faults(name: str, value: Any) -> Iterator[str]:
 
 @dataclass(frozen=True)
 class Source:
-    """A file being read, with the sentences that say what was inferred so far."""
+    """A file being read, with the sentences that say what was inferred so far.
+
+    `counted_step` is the seconds in a slot, should the file only count them.
+    """
 
     path: Path
     options: Options
     notes: list[str] = field(default_factory=list)
+    counted_step: int = 3600
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:

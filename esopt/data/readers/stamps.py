@@ -40,7 +40,8 @@ class Stamps:
     """When each row was read, in seconds since 1970 on the clock of the file.
 
     `marks` is start, end or unclear. `zone` is one that the file names, and `on_change` says that
-    the file has a row only where the value changes.
+    the file has a row only where the value changes. A file with no dates is `counted`: from this
+    number, in slots of these seconds.
     """
 
     wall: Integers
@@ -50,6 +51,7 @@ class Stamps:
     marks: str | None = None
     zone: str | None = None
     on_change: bool = False
+    counted: tuple[int, int] | None = None
 
     def take(self, at: Cells | slice) -> "Stamps":
         offsets = None if self.offsets is None else self.offsets[at]

@@ -34,7 +34,7 @@ class Table:
 
 
 def find_table(source: Source, grid: Grid) -> Table:
-    cells = _padded(grid.rows)
+    cells = padded(grid.rows)
     rows = np.array(grid.numbers)
     cells = _with_dates(source, cells)
     if _runs_across(cells):
@@ -50,13 +50,15 @@ def find_table(source: Source, grid: Grid) -> Table:
         raise source.error(
             f"there is no column of {lacking}. The last row is {quoted(' | '.join(cells[-1]))}. "
             "Give each reading a row, with a stamp such as 2025-01-31 18:00 and a value."
+            + " Or count them 0, 1, 2 in a first column named slot, and in no other."
+            * (lacking == "dates")
         )
     first = _first_reading(cells, kinds)
     names, top = _header(source, cells[:first], rows, kinds)
     keep = first + np.flatnonzero(_readings(source, cells, rows, kinds, first))
     body = cells[keep]
     columns = [column_of(n, c) for n, c in zip(names, body.T, strict=True)]
-    columns = _named(source, columns, rows[keep])
+    columns = named_columns(source, columns, rows[keep])
     if not any(column.kind == "date" for column in columns):
         raise source.error("most rows have no date and time. Give each reading its stamp.")
     if top:
@@ -64,7 +66,7 @@ def find_table(source: Source, grid: Grid) -> Table:
     return Table(columns, rows[keep], [cell for cell in cells[:top].ravel() if cell])
 
 
-def _padded(rows: list[list[str]]) -> Cells:
+def padded(rows: list[list[str]]) -> Cells:
     width = max(map(len, rows))
     return np.array([row + [""] * (width - len(row)) for row in rows], dtype=object)
 
@@ -183,7 +185,7 @@ def _starts_like_date(text: str) -> bool:
     return len(text) > 9 and text[4] == text[7] == "-" and text[:4].isdigit() and text[-1].isdigit()
 
 
-def _named(source: Source, columns: list[Column], rows: Integers) -> list[Column]:
+def named_columns(source: Source, columns: list[Column], rows: Integers) -> list[Column]:
     """The columns that have a name, which all get if the file has no header."""
     if not any(column.name for column in columns):
         source.note("The table has no header, so columns are named by their position.")

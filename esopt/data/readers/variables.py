@@ -4,7 +4,7 @@ import glob
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -39,9 +39,11 @@ class Variable:
         return list({id(series.source): series.source for series in self.series.values()}.values())
 
 
-def read_variable(name: str, given: Any, folder: Path, shared: Mapping[str, Any]) -> Variable:
+def read_variable(
+    name: str, given: Any, folder: Path, shared: Mapping[str, Any], counted_step: int
+) -> Variable:
     files = list(_files(name, given, folder, shared))
-    sources = [source for source, _ in files]
+    sources = [replace(source, counted_step=counted_step) for source, _ in files]
     per_file = len(files) > 1 or files[0][1]
     parts: dict[str, list[Series]] = defaultdict(list)
     for source, stem in zip(sources, _stems(sources), strict=True):
@@ -51,6 +53,8 @@ def read_variable(name: str, given: Any, folder: Path, shared: Mapping[str, Any]
         for label, series in found.items():
             parts[label].append(series)
     for label, several in parts.items():
+        if several[1:] and any(series.clock.counted for series in several):
+            raise InputError(f"the files of {label} count their slots. Join them, or give dates.")
         if len({series.clock.is_zoned for series in several}) > 1:
             raise InputError(f"only some files of {label} have a time zone. Give the timezone.")
     chosen = per_file or any(len(source.options.column or ()) > 1 for source in sources)
