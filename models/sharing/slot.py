@@ -58,6 +58,8 @@ class SharingSlot(StepModel):
             noise = values["deferred"] * (values["deferred"] * problem.inputs.step_hours < _NOISE)
             bought = values["grid_to_load"] + noise
             values = {**values, "deferred": values["deferred"] - noise, "grid_to_load": bought}
+            if "household_charge_cap" in problem.inputs:
+                values = {**values, **_served_if_indifferent(problem.inputs, values)}
         return {**values, **_supplied(problem.inputs, values)}
 
     def generate(self, households: int | None, slots: int | None, seed: int) -> xr.Dataset:
@@ -74,6 +76,32 @@ class SharingStep(SharingSlot):
 _NOISE = 1e-5
 """kWh that an interior-point solver defers in place of 0, which would start the delay queue."""
 _SOURCES = ("grid_to_load", "grid_charge", "pv_charge", "discharge", "curtailed")
+
+
+def _net_demand(values: Values) -> Floats:
+    return values["grid_to_load"] + values["discharge"] - values["pv_charge"] - values["curtailed"]
+
+
+def _served_if_indifferent(inputs: Inputs, values: Values) -> dict[str, Floats]:
+    """This tie sets a household's request, and so the shares and the costs of the others."""
+    price, worth, into, out, gain, charge_cap, discharge_cap, backlog = (
+        inputs.array(name, *SERIES)
+        for name in (
+            *("buy_price", "storage_value", "charge_efficiency", "discharge_efficiency"),
+            *("serve_price", "household_charge_cap", "household_discharge_cap", "backlog"),
+        )
+    )
+    # The net demand up to which the grid, the battery, stored solar or spilt solar is worth using.
+    worthwhile = np.select(
+        [gain >= price, gain >= worth / out, gain >= worth * into, gain >= 0],
+        [np.inf, discharge_cap, 0.0, -charge_cap],
+        -np.inf,
+    )
+    served = values["backlog_served"]
+    more = np.minimum(worthwhile - _net_demand(values), backlog / inputs.step_hours - served).clip(
+        0
+    )
+    return {"backlog_served": served + more, "grid_to_load": values["grid_to_load"] + more}
 
 
 def _supplied(inputs: Inputs, values: Values) -> dict[str, Floats]:
@@ -95,7 +123,7 @@ def _supplied(inputs: Inputs, values: Values) -> dict[str, Floats]:
         return flow * np.divide(cap, total, out=np.ones_like(total), where=total > cap)
 
     unusable = pv * (price < 0)
-    net = values["grid_to_load"] + values["discharge"] - values["pv_charge"] - values["curtailed"]
+    net = _net_demand(values)
     surplus, shortfall = np.maximum(-net - unusable, 0), np.maximum(net + unusable, 0)
     pv_charge = within(surplus, charge_cap)
     room = np.maximum(charge_cap - pooled(surplus), 0) / (1 if alone else len(pv))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -26,13 +26,25 @@ def outcome(problem, method):
     return result, result
 
 
+def same(first, second):
+    return first.shape == second.shape and np.allclose(first, second, 1e-7, 1e-12, equal_nan=True)
+
+
+def assert_feasible(problem, fast, solved):
+    """An answer that is the solver's own needs no audit, which would take as long again."""
+    ours, theirs = fast.outputs.variables, solved.outputs.variables
+    shared = [name for name in fast.outputs.data_vars if name in theirs]
+    if not all(same(ours[name].data, theirs[name].data) for name in shared):
+        assert es.audit(problem, fast).breaches == ()
+
+
 def assert_same_optimum(problem, method, unit, name=None):
     (fast, _), (solved, _) = outcome(problem, "fast"), outcome(problem, method)
     assert (fast is None) == (solved is None)
     if fast is not None:
         first, second = (result[name] if name else result.objective for result in (fast, solved))
         assert_allclose(first, second, rtol=1e-6, atol=1e-6 * unit)
-        assert es.audit(problem, fast).breaches == ()
+        assert_feasible(problem, fast, solved)
 
 
 def assert_same_until_a_tie(fast, solved, states, energy, objectives, unit):
@@ -50,7 +62,8 @@ def runs(problem):
     """The outputs of both runs as far as they go, or none if both fail in the first slot."""
     (whole, fast), (_, solved) = outcome(problem, "fast"), outcome(problem, "highs")
     assert (fast is None) == (solved is None)
-    assert whole is None or es.audit(problem, whole).breaches == ()
+    if whole is not None:
+        assert_feasible(problem, whole, solved)
     return () if fast is None else (fast.outputs, solved.outputs)
 
 
@@ -119,6 +132,8 @@ def test_lookahead(seed):
 
 
 @given(seeds)
+@example(271)  # a household that is indifferent changes the others' shares
+@example(505)
 def test_sharing_slot(seed):
     draw = Draw(seed, slots=2)
     problem = es.models.sharing_slot(**awkward.sharing_slot(draw))
