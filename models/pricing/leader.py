@@ -33,7 +33,13 @@ def _refusal(problem: Problem) -> str | None:
 
 def _lead(problem: Problem, options: Options) -> Result:
     from esopt.models.pricing.leader_program import leader_program, schedule_of
-    from esopt.solvers.backends.pyomo import load_best, solver_named, solver_settings, solver_title
+    from esopt.solvers.backends.pyomo import (
+        load_best,
+        run_solver,
+        solver_named,
+        solver_settings,
+        solver_title,
+    )
 
     solver, run = solver_named("scip"), KernelRun(problem.inputs, options)
     rtp, followed = run.settle("rtp"), run.settle(run.scheme)
@@ -45,7 +51,7 @@ def _lead(problem: Problem, options: Options) -> Result:
         model = leader_program(run.scheme, run.users, run.provider, most)
     limits = Limits(max(options.gap, _LEAST_GAP), run.deadline)
     settings = solver_settings("scip", options.tolerance, limits)
-    found = solver.solve(model, load_solutions=False, options=settings)
+    found = run_solver("scip", solver, model, settings)
     status = load_best(model, found)
     if status in ("optimal", "feasible"):
         led = run.answer(schedule_of(model, run.scheme, run.users, run.provider), rtp)
