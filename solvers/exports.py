@@ -28,6 +28,11 @@ from esopt.solvers.methods import refuse_non_problem
 from esopt.solvers.propagation import implied_bounds
 from esopt.solvers.route import Route
 
+_PROVED = ("optimal", "globallyOptimal")
+_STOPPED = ("maxTimeLimit", "maxIterations", "maxEvaluations", "minFunctionValue", "userInterrupt")
+_WITH_VALUES = (*_PROVED, *_STOPPED, "resourceInterrupt", "locallyOptimal", "feasible")
+"""Pyomo's endings after which the model may hold a schedule."""
+
 
 @dataclass(frozen=True, eq=False)
 class _Native:
@@ -80,6 +85,8 @@ class PyomoModel(_Native):
         ending = str(solver_results.solver.termination_condition)
         if ending in ("infeasible", "unbounded"):
             raise SolveError(ending, f"Pyomo says: {ending}.")
+        if ending not in _WITH_VALUES:  # any that the model has are left from an earlier solve
+            raise SolveError("solver_error", f"Pyomo says: {ending}.")
         if all(column.value is None for column in self.model.component_data_objects(pyo.Var)):
             raise SolveError("solver_error", f"Pyomo says: {ending}, and the model has no values.")
         values = {}
@@ -88,7 +95,7 @@ class PyomoModel(_Native):
             found = np.array([column.value or 0.0 for column in self.variables[name].values()])
             values[name] = np.clip(found, block.lower, block.upper).reshape(block.shape)
         (objective,) = self.model.component_data_objects(pyo.Objective, active=True)
-        status = "optimal" if ending == "optimal" else "feasible"
+        status = "optimal" if ending in _PROVED else "feasible"
         return self._result(values, "pyomo", status=status, objective=float(pyo.value(objective)))
 
 

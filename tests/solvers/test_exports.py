@@ -68,3 +68,12 @@ def test_a_native_model_can_be_extended():
     assert native.result(
         pyo.SolverFactory("scip_direct").solve(native.model)
     ).objective == pytest.approx(-3.2)
+
+
+@pytest.mark.parametrize("ending", ["infeasibleOrUnbounded", "error", "intermediateNonInteger"])
+def test_values_left_from_an_earlier_solve_are_no_answer(ending):
+    native = es.to_pyomo(es.models.community(load=[1, 2], buy_price=[1, 2], capacity=1))
+    found = pyo.SolverFactory("highs").solve(native.model)
+    found.solver.termination_condition = pyo.TerminationCondition(ending)
+    with pytest.raises(es.SolveError, match=ending):
+        native.result(found)
