@@ -93,7 +93,8 @@ def audit_point(
 def read(result: Result, name: str, axes: tuple[Axis, ...]) -> Floats:
     """An output's values in the order of these axes."""
     output = result.outputs[name]
-    output = output.rename({dim: str(dim).removeprefix(f"{name}_") for dim in output.dims})
+    plain = {dim: str(dim).removeprefix(f"{name}_") for dim in output.dims}
+    output = output.rename(plain) if any(dim != plain[dim] for dim in plain) else output
     found = axes_of(output)
     own = tuple(found[str(dim)] for dim in output.dims)
     return (
