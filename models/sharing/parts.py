@@ -17,7 +17,7 @@ QUEUE_COSTS = ("queues", "storage")
 """The terms of (26) that are no money."""
 
 
-def _flow(m: Formulation, name: str, upper: Any = np.inf) -> Expression:
+def add_flow(m: Formulation, name: str, upper: Any = np.inf) -> Expression:
     return m.variable(name, SERIES, lower=0, upper=upper, unit="kW")
 
 
@@ -27,10 +27,23 @@ def _elastic(m: Formulation) -> Expression:
     return elastic
 
 
+def add_deferred(m: Formulation) -> Expression:
+    return add_flow(m, "deferred", _elastic(m))  # (1)
+
+
+def add_discomfort(m: Formulation) -> None:
+    weight = m["discomfort_weight"] * m.step_hours**2
+    m.cost("discomfort", m["deferred"] ** 2 * weight, billed=False)  # (3)
+
+
+def _by_slot(flow: Expression) -> Expression:
+    return flow.sum("household") if "household" in flow.dims else flow
+
+
 def _stored(m: Formulation) -> Expression:
     """(9): each slot's change of the battery's level."""
     into, out = m["charge_efficiency"] * m.step_hours, m.step_hours / m["discharge_efficiency"]
-    return (m["charge"] * into - m["discharge"] * out).sum("household")
+    return _by_slot(m["charge"] * into - m["discharge"] * out)
 
 
 def _backlog_change(m: Formulation) -> Expression:
@@ -44,11 +57,10 @@ class Demand(Part):
     """Draws load - deferred + backlog_served, at a discomfort of weight (dt deferred)^2."""
 
     def add_to(self, m: Formulation) -> None:
-        deferred, served = _flow(m, "deferred", _elastic(m)), _flow(m, "backlog_served")  # (1)
+        deferred, served = add_deferred(m), add_flow(m, "backlog_served")
         m.balance(HOUSEHOLD, SERIES)
         m.feed(HOUSEHOLD, deferred - served - m["load"])  # (8)
-        weight = m["discomfort_weight"] * m.step_hours**2
-        m.cost("discomfort", deferred**2 * weight, billed=False)  # (3)
+        add_discomfort(m)
 
 
 @dataclass(frozen=True)
@@ -57,7 +69,7 @@ class Supply(Part):
 
     def add_to(self, m: Formulation) -> None:
         names = ("grid_to_load", "grid_charge", "pv_charge", "discharge", "curtailed")
-        to_load, grid_charge, pv_charge, discharge, curtailed = (_flow(m, name) for name in names)
+        to_load, grid_charge, pv_charge, discharge, curtailed = (add_flow(m, n) for n in names)
         direct = m["pv"] - pv_charge - curtailed
         m.constrain("solar", direct >= 0)  # (7)
         m.feed(HOUSEHOLD, direct + to_load + discharge)  # (8)
@@ -105,7 +117,7 @@ class Storage(Part):
 
     def add_to(self, m: Formulation) -> None:
         for flow in ("charge", "discharge"):  # (10)
-            m.constrain(f"{flow}_limit", m[flow].sum("household") <= m[f"{flow}_limit"])
+            m.constrain(f"{flow}_limit", _by_slot(m[flow]) <= m[f"{flow}_limit"])
         least, most = m["min_energy"], m["capacity"]  # (11)
         m.state("energy", initial=m["initial_energy"], change=_stored(m), lower=least, upper=most)
 

@@ -130,3 +130,21 @@ def test_the_future_leaves_past_decisions_alone(inputs, settings, now):
     second = es.solve(es.models.sharing(**inputs | future, **settings))
     for name in DECISIONS:
         assert_array_equal(first[name][..., :now], second[name][..., :now])
+
+
+@es.constraint
+def slack(m):
+    return m["grid_import"] >= 0
+
+
+@given(communities(), st.sampled_from(["shift", "shed"]), st.sampled_from([None, 0, 2]))
+def test_the_compact_form_has_the_optimum_of_the_literal_one(inputs, flexibility, max_delay):
+    problem = es.models.sharing_offline(
+        **inputs, flexibility=flexibility, max_delay=max_delay, final_backlog=0.5
+    )
+    compact, literal = es.solve(problem), es.solve(problem + slack)
+    assert "household" in literal.duals and "household" not in compact.duals
+    assert compact.objective == pytest.approx(literal.objective, abs=1e-6)
+    assert set(compact.outputs) == set(literal.outputs)
+    assert_allclose(compact["deferred"], literal["deferred"], atol=2e-3)
+    assert es.audit(problem, compact).passed
