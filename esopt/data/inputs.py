@@ -167,6 +167,8 @@ def validate(
                 variables.update({name: variable} if aligned else {})
 
     common = alignment.axes
+    if found and not all(map(len, common.values())):  # no default follows from an empty series
+        raise InputError(*dict.fromkeys(found))
     found += [f"{name} is a dimension. Rename the data." for name in arrays if name in common]
     sizes = {dim: len(common[dim]) for dim in (over, "household", "time") if dim in common}
     if math.prod(sizes.values()) > MOST_VALUES:

@@ -12,6 +12,7 @@ from esopt.core.problem import Problem
 from esopt.core.rollout_step import StepModel
 from esopt.core.variables import Values
 from esopt.data.axes import Floats
+from esopt.data.inputs import Inputs
 from esopt.errors import InputError
 from esopt.models.home.equipment import HomeGrid, HomeSolar
 
@@ -30,13 +31,27 @@ class SiteStep(StepModel):
         """A step has no totals; the run does."""
 
     def canonical(self, problem: Problem, values: Values) -> Values | None:
-        """A search that stops at a gap may leave a mode on with no flow. Turn it off."""
-        if "charging" not in values:
-            return None
-        step = problem.inputs.step_hours
-        modes = {mode: values[mode] * active(flow, step, values) for flow, mode in MODES.items()}
-        idle = any((modes[mode] != values[mode]).any() for mode in modes)
-        return {**values, **modes} if idle else None
+        """Drop the flows that gain nothing, and turn off a mode that is left with no flow."""
+        step, tidy = problem.inputs.step_hours, dict(values)
+        if not problem.changes:
+            tidy = self.without_idle_flows(problem.inputs, values)
+        for flow, mode in MODES.items() if "charging" in values else ():
+            tidy[mode] = values[mode] * active(flow, step, tidy)
+        return tidy if any(_differ(tidy[name], values[name]) for name in tidy) else None
+
+    def without_idle_flows(self, inputs: Inputs, values: Values) -> dict[str, Floats]:
+        """Solar that would sell for nothing is spilled."""
+        unpaid = values["pv_export"] * (inputs.array("sell_price", "time") == 0)
+        return moved(values, unpaid, pv_export=-1, grid_export=-1, curtailed=1)
+
+
+def moved(values: Values, amount: Floats, **signs: int) -> dict[str, Floats]:
+    """The values, with `amount` added to or taken from some of them."""
+    return {**values, **{name: values[name] + sign * amount for name, sign in signs.items()}}
+
+
+def _differ(first: Floats, second: Floats) -> bool:
+    return first is not second and bool((first != second).any())
 
 
 def site_parts(load: Part, battery: Part) -> list[Part]:

@@ -9,10 +9,12 @@ from esopt.algebra.expression import Expression, constant
 from esopt.algebra.terms import Terms
 from esopt.core.formulation import Formulation
 from esopt.core.part import Part
+from esopt.core.variables import Values
+from esopt.data.axes import Floats
 from esopt.data.inputs import Inputs
 from esopt.models.home.costs import weight_of
 from esopt.models.home.equipment import HomeBattery
-from esopt.models.home.flows import SiteStep, site_parts
+from esopt.models.home.flows import MODES, SiteStep, moved, site_parts
 from esopt.models.home.queues import task_power
 from esopt.parts import Load
 
@@ -25,6 +27,28 @@ class Frame(SiteStep):
     def compose(self, inputs: Inputs) -> Sequence[Part]:
         load = Tasks() if "duration" in inputs else Load()
         return [*site_parts(load, HomeBattery()), Usage(), Terminal()]
+
+    def without_idle_flows(self, inputs: Inputs, values: Values) -> dict[str, Floats]:
+        """In one slot the battery rests where a flow gains nothing, as it does under `greedy`."""
+        tidy = super().without_idle_flows(inputs, values)
+        if len(inputs.axes["time"]) > 1:
+            return tidy
+        buy, sell = (inputs.array(name, "time") for name in ("buy_price", "sell_price"))
+        worth, step = inputs.scalar("terminal_price"), inputs.step_hours
+        for flow, price, signs in (
+            ("pv_charge", 0.0, {"charge": -1, "curtailed": 1}),
+            ("grid_charge", buy, {"charge": -1, "grid_import": -1}),
+            ("discharge_to_load", buy, {"discharge": -1, "grid_import": 1}),
+            ("discharge_to_grid", sell, {"discharge": -1, "grid_export": -1}),
+        ):
+            tidy = moved(tidy, tidy[flow] * (price == worth), **{flow: -1}, **signs)
+        if all(tidy[flow] == values[flow] for flow in MODES):
+            return tidy
+        tidy["energy"] = (
+            values["energy"][0] + np.append(0, tidy["charge"] - tidy["discharge"]) * step
+        )
+        tidy["frame_usage"] = np.asarray(step * (tidy["charge"] + tidy["discharge"]).sum())
+        return tidy
 
 
 class Usage(Part):

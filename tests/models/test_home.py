@@ -254,3 +254,17 @@ def test_shares_and_the_ratio_without_load():
     result = es.solve(es.models.home_share(load=np.zeros((2, 3)), buy_price=0.1, preset="paper"))
     assert np.isnan(result["cost_ratio"])
     assert_array_equal(result["household_grid"], 0)
+
+
+@pytest.mark.parametrize("method", ["fast", "highs", "cvxpy"])
+def test_solar_that_would_sell_for_nothing_is_spilled(method):
+    site = {"capacity": 9, "initial_energy": 9, "charge_limit": 1, "discharge_limit": 0}
+    result = es.solve(es.models.home(load=[0], pv=2, buy_price=1, export_limit=1, **site), method)
+    assert result["pv_export"].item() == 0 and result["curtailed"].item() == pytest.approx(2)
+
+
+@pytest.mark.parametrize("model", ["home", "home_share", "sharing"])
+@pytest.mark.parametrize("price", [0.3, []])
+def test_an_empty_series_is_refused_before_a_default_reads_it(model, price):
+    with pytest.raises(es.InputError, match="is empty over time"):
+        getattr(es.models, model)(load=[], buy_price=price, capacity=9)
