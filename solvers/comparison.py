@@ -5,9 +5,11 @@ import statistics
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any
 
 from esopt.core.equilibrium import Equilibrium
+from esopt.core.options import RUN_TIME_LIMIT
 from esopt.core.problem import Problem
 from esopt.core.result import Result
 from esopt.data.counts import count_faults
@@ -167,11 +169,16 @@ def _settings(
     problem: Problem, method: str, shared: Mapping[str, Any], own: Mapping[str, Any]
 ) -> dict[str, Any]:
     taken = option_names(problem.model, method_named(problem, method))
-    return {
+    settings = {
         "time_limit": TIME_LIMIT,
         **{name: shared[name] for name in shared if name in taken},
         **own,
     }
+    if RUN_TIME_LIMIT.name in taken:  # time_limit is then for each frame
+        each = settings["time_limit"]
+        whole = max(float(each), TIME_LIMIT) if isinstance(each, Real) else TIME_LIMIT
+        settings.setdefault(RUN_TIME_LIMIT.name, whole)
+    return settings
 
 
 def _row(

@@ -68,7 +68,7 @@ def option_names(model: Model, method: Method | None) -> list[str]:
 def _own_options(model: Model, method: Method | None) -> Sequence[Input]:
     """`auto` takes those of the fast path."""
     method = method or next((own for own in model.methods if own.name == "fast"), None)
-    return method.options if method else ()
+    return [*model.options, *(method.options if method else ())]
 
 
 def all_option_names(model: Model) -> list[str]:

@@ -51,6 +51,8 @@ class Model:
     summary: ClassVar[str] = "A problem composed of parts."
     methods: ClassVar[Sequence[Method]] = ()
     weighs_scenarios: ClassVar[bool] = True
+    options: ClassVar[Sequence[Input]] = ()
+    """What every one of its methods takes, beside the usual limits."""
     option_defaults: ClassVar[Mapping[str, Any]] = {}
 
     def inputs(self, given: Given) -> Sequence[Input]:

@@ -15,6 +15,7 @@ GAP = Input("gap", (), "", NON_NEGATIVE, 1e-7, "relative gap at which a search o
 TIME_LIMIT = Input(
     "time_limit", (), "s", Number(0, above=True, unlimited=True), math.inf, "longest solve"
 )
+RUN_TIME_LIMIT = TIME_LIMIT.but(name="run_time_limit", meaning="longest run of all the frames")
 TOLERANCE = Input(
     "tolerance", (), "", Number(0, 1, above=True), 1e-9, "accuracy asked of a solver or iteration"
 )

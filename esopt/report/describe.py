@@ -28,7 +28,7 @@ def description(name: str) -> dict[str, Any]:
                 "name": method.name,
                 "kind": method.kind,
                 "meaning": method.meaning,
-                "options": [_declaration(item) for item in method.options],
+                "options": [_declaration(item) for item in (*model.options, *method.options)],
             }
             for method in methods_of(model).values()
         ],

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from esopt.core.options import TIME_LIMIT, Options
+from esopt.core.options import RUN_TIME_LIMIT, TIME_LIMIT, Options
 from esopt.core.problem import Problem
 from esopt.core.result import Result
 from esopt.core.rollout import Rollout, Run, State
@@ -52,6 +52,7 @@ class Lookahead(SiteRollout):
     name = "lookahead"
     summary = "A home's battery, planned a frame at a time with that frame known in advance."
     methods = METHODS
+    options = (RUN_TIME_LIMIT,)
     option_defaults: ClassVar[Mapping[str, Any]] = {TIME_LIMIT.name: 60.0}
     step_model = Frame()
     step_word = "frame"
@@ -66,7 +67,7 @@ class Lookahead(SiteRollout):
         return frame_slots(problem)
 
     def time_limits(self, problem: Rollout, options: Options) -> tuple[float, float]:
-        return math.inf, options.time_limit
+        return options.own.get(RUN_TIME_LIMIT.name, math.inf), options.time_limit
 
     def coefficients(self, problem: Rollout, inputs: Inputs, state: State) -> Arrays:
         """What earlier frames have left of their tasks is fixed load."""

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+from esopt.core.options import RUN_TIME_LIMIT, TIME_LIMIT
 from esopt.core.result import Result
 from esopt.core.rollout import Rollout
 from esopt.core.rollout_step import Answer, Step
@@ -53,7 +54,8 @@ def _drive_rollout(problem: Rollout, route: Route) -> Result:
     except SolveError as error:
         if error.status == "time_limit" and time.monotonic() >= deadline:
             text = f"{whole:g} s were enough for {record.served} of {slots} slots."
-            error = SolveError("time_limit", f"{text} Raise time_limit.")
+            limit = RUN_TIME_LIMIT if RUN_TIME_LIMIT.name in options.own else TIME_LIMIT
+            error = SolveError("time_limit", f"{text} Raise {limit.name}.")
         so_far = concluded(record).but(method=route.method) if record.served else None
         raise problem.stopped(record.served, error, so_far) from None
     finally:

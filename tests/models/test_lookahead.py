@@ -168,3 +168,22 @@ def test_live_frames_equal_the_whole_run():
 def test_bad_input_is_refused(inputs):
     with pytest.raises(es.InputError, match=next(iter(inputs))):
         lookahead(MORNING, **inputs)
+
+
+@pytest.mark.parametrize("method", ["highs", "cvxpy", "pyomo"])
+@pytest.mark.parametrize("more", [{}, {"export_limit": 1}, {"terminal_price": 0.3}])
+def test_a_solver_breaks_the_ties_of_one_slot_as_greedy_does(method, more):
+    series = {"load": [0, 1, 0, 1], "pv": [2, 0, 2, 0], "buy_price": [0.3, 0.0, 0.3, 0.4]}
+    problem = lookahead(**series, capacity=5, initial_energy=0.5, frame_slots=1, **more)
+    names = ["energy", "grid_import", "grid_export", "average_cost"]
+    assert_same(es.solve(problem, "fast"), es.solve(problem, method), names, 1e-7)
+
+
+def test_compare_limits_a_whole_run_of_frames(monkeypatch):
+    monkeypatch.setattr("esopt.solvers.comparison.TIME_LIMIT", 0.05)
+    problem = lookahead(es.models.generate("lookahead", slots=20_000), frame_slots=1)
+    comparison = es.compare(problem, ["fast", "highs"])
+    assert [row.status for row in comparison] == ["optimal", "time_limit"]
+    assert "of 20000 slots. Raise run_time_limit" in comparison["highs"].reason
+    with pytest.raises(es.InputError, match="run_time_limit is -1"):
+        es.solve(problem, run_time_limit=-1)
