@@ -14,7 +14,7 @@ from esopt.report.plots.drawing import COLOURS, new_figure
 from esopt.studies.papers.exhibits import Exhibit, Panel
 
 _DASHES, _MARKERS = ("-", "--", "-.", ":"), "os^vD<>p"
-_MOST_MARKED = 25
+_MOST_MARKED, _LETTERS_PER_INCH = 25, 13
 _WIDE_SPREAD = 200
 """A distribution whose top is this many times its median is drawn on a logarithmic axis."""
 
@@ -28,7 +28,7 @@ def draw(exhibit: Exhibit) -> Figure:
         size = (max(6.0, 2.5 + 1.05 * cells.shape[1]), 1.0 + 0.27 * (len(cells) + 1))
     figure = new_figure(size[0] * columns, size[1] * rows)
     figure.suptitle(f"{exhibit.name}. {exhibit.title}")
-    shared = len(panels) > 1 and _labels(panels[1]) == _labels(panels[0])
+    shared = len(panels) == 1 or _labels(panels[1]) == _labels(panels[0])
     for number, panel in enumerate(panels):
         axes = figure.add_subplot(rows, columns, number + 1)
         axes.set(xlabel=panel.data.index.name, ylabel=panel.quantity)
@@ -39,7 +39,10 @@ def draw(exhibit: Exhibit) -> Figure:
         _STYLES[panel.style](axes, panel.data)
         handles, labels = axes.get_legend_handles_labels()
         if shared and number == 0 and len(labels) > 1:
-            figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 7))
+            fit = max(
+                int(_LETTERS_PER_INCH * figure.get_figwidth() / (max(map(len, labels)) + 8)), 1
+            )
+            figure.legend(handles, labels, loc="outside lower center", ncols=fit)
         elif len(labels) > 1 and not (shared and _labels(panel) == _labels(panels[0])):
             axes.legend(fontsize="small")
     return figure

@@ -104,7 +104,7 @@ def test_leithon_a_linear_model_loses_more_as_the_exponent_grows():
 
 
 def test_leithon_schedules_follow_the_price():
-    prices, drawn = data("leithon", "Fig. 3"), data("leithon", "Fig. 3", 2)
+    prices, drawn = data("leithon", "Fig. 3", 2), data("leithon", "Fig. 3", 1)
     assert rises(drawn.iloc[:, 0].to_numpy()[np.argsort(prices.iloc[:, 0].to_numpy())])
     assert_allclose(0.01 * drawn.iloc[:, :2].sum(), [4.851, 5.149], atol=5e-4)
 

@@ -62,7 +62,7 @@ def _schedules(day: xr.Dataset) -> Exhibit:
     prices = np.array([np.sin(7 * time), np.cos(7 * time)]) + 2
     homes = {f"household {home + 1}": home for home in range(2)}
     price_curves = over("time", time, {name: prices[home] for name, home in homes.items()})
-    panels = [Panel(price_curves, "price")]
+    panels = []
     findings: list[Finding] = []
     for exponent in (1.2, 2.0):
         problem = farm(day, buy_price=prices, peukert_exponent=exponent)
@@ -79,6 +79,7 @@ def _schedules(day: xr.Dataset) -> Exhibit:
             trend(f"draw as the price rises, {title}", "rises", by_price, "kW"),
             _gap(title, exact["model_savings"], lines["savings"]),
         ]
+    panels.append(Panel(price_curves, "price"))
     note = "The closed form is corrected: as printed, (9) does not use up the allocation."
     return Exhibit("Fig. 3", "Discharge under sinusoidal prices", panels, findings, note)
 
