@@ -20,7 +20,8 @@ class Channel:
     """Cells that are not yet numbers, and what the file says about them.
 
     `titles` are the texts that it can be asked for by. `units` are texts that may name its unit,
-    the most telling first. `aside` marks what is neither energy nor a price.
+    the most telling first. `aside` marks what is neither energy nor a price. `beside` holds the
+    cells of all the file's channels of energy.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Channel:
     general_unit: str
     cells: Cells
     stamps: Stamps
+    beside: tuple[Cells, ...] = ()
 
     @property
     def unit(self) -> Unit | None:
@@ -40,6 +42,10 @@ class Channel:
     @property
     def is_empty(self) -> bool:
         return all(map(is_blank, self.cells))
+
+    @property
+    def is_energy(self) -> bool:
+        return self.unit is not None and self.unit.kind == "energy"
 
     @property
     def is_price(self) -> bool:
@@ -59,7 +65,7 @@ class Channel:
 
 def household_in(name: str) -> str:
     """The part of a name that says whose it is: `home_1` in `home_1_load (kWh)`."""
-    name = without_unit(name)
+    name = words.without_codes(without_unit(name))
     if says(name, words.FLOW | words.PRICE):
         name = re.sub(r"([^\W\d_]+)(?=\d)", lambda m: "" if key(m[0]) in words.FLOW else m[0], name)
         return without(
@@ -120,26 +126,44 @@ def by_meaning(source: Source, channels: list[Channel], name: str) -> list[Chann
         doubt = (
             f"cannot tell which of {names} is" if channels[1:] else f"{names} does not look like"
         )
-        raise source.error(
-            f"{doubt} {name}. Choose with column, as in column={channels[0].name!r}."
-        )
+        raise source.error(f"{doubt} {name}. {column_advice(channels, kind)}")
     if len(found) < len(channels):
         source.note(f"{name} is read from {listing(channel.name for channel in found)}.")
     return found
 
 
+def column_advice(channels: list[Channel], kind: str) -> str:
+    """Name the likeliest column, since people copy an example."""
+
+    def doubts(channel: Channel) -> tuple[bool, bool, int, bool]:
+        roles = (kind, None, _STAND_INS.get(kind), channel.role)
+        unfit = channel.aside or channel.is_price != (kind == "price")
+        return unfit, channel.is_empty, roles.index(channel.role), bool(channel.household)
+
+    return f"Choose with column, as in column={min(channels, key=doubts).name!r}."
+
+
 def _prices(channels: list[Channel], role: str | None) -> list[Channel]:
     prices = [channel for channel in channels if channel.is_price]
     prices = prices or [c for c in channels if not c.unit and c.role not in ("load", "pv")]
+    prices = [channel for channel in prices if not channel.is_empty] or prices
     sided = [channel for channel in prices if channel.role == role]
     neutral = [c for c in prices if role is None or c.role not in ("import", "export")]
     return sided or neutral
 
 
-def _flows(source: Source, channels: list[Channel], kind: str) -> list[Channel]:
+def without_strays(channels: list[Channel]) -> list[Channel]:
+    """Beside columns that name their unit, one that does not is no flow if empty or nameless."""
     if any(channel.role and channel.unit for channel in channels):
-        channels = [channel for channel in channels if channel.role or channel.unit]
-    elif any(channel.role for channel in channels):
+        channels = [c for c in channels if c.role or c.unit or c.is_price]
+    if any(channel.unit for channel in channels):
+        channels = [channel for channel in channels if channel.unit or not channel.is_empty]
+    return channels
+
+
+def _flows(source: Source, channels: list[Channel], kind: str) -> list[Channel]:
+    channels = without_strays(channels)
+    if any(c.role for c in channels) and not any(c.role and c.unit for c in channels):
         channels = [c for c in channels if c.role or not c.is_empty]
     roles = {channel.role for channel in channels}
     homes = [c for c in channels if not c.role and key(c.household) in ("home", "house", "haus")]

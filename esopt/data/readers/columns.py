@@ -35,7 +35,18 @@ def column_of(name: str, cells: Cells) -> Column:
             if all(map(form.fullmatch, distinct)) and max(map(len, distinct)) > 3:
                 spelt = {cell: form.sub(clock, cell.zfill(4)) for cell in distinct}
                 return Column(name, "clock", np.array([spelt[c] for c in cells], dtype=object))
+    if kind == "clock" and says(name, SLOT) and _counts_hours(cells):
+        return Column(name, "number", np.array([cell[:-3] for cell in cells], dtype=object))
     return Column(name, kind, cells)
+
+
+def _counts_hours(cells: Cells) -> bool:
+    """Whether 01:00 to 24:00 number the hours, so that a clock change ends at 23:00 or 25:00."""
+    if not all(re.fullmatch(r"\d\d?:00", cell) for cell in set(cells)):
+        return False
+    hours = np.array([int(cell[:-3]) for cell in cells])
+    short = ((hours[:-1] == 23) & (hours[1:] == 1)).any()
+    return bool(hours.min() == 1 and (hours.max() == 25 or (hours.max() == 24 and short)))
 
 
 def _kind(cell: str) -> str:

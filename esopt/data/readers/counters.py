@@ -1,20 +1,22 @@
 """Cumulative counters: telling one, and the power that it implies."""
 
+import contextlib
 from dataclasses import replace
 
 import numpy as np
 
 from esopt.data.readers import words
-from esopt.data.readers.numbers import Floats
+from esopt.data.readers.numbers import Floats, parse_numbers
 from esopt.data.readers.readings import Readings
 from esopt.data.readers.series import Series
 from esopt.data.readers.slots import uneven_series
 from esopt.data.readers.stamps import HOUR, usual_step
+from esopt.errors import InputError
 
 _METERED = ("import", "export")
 
 
-def is_counter(readings: Readings) -> bool:
+def is_counter(readings: Readings, mark: str) -> bool:
     """Whether readings in kWh count up, where others would give the energy of a slot."""
     channel, given = readings.channel, readings.source.options
     if given.cumulative is not None:
@@ -26,10 +28,7 @@ def is_counter(readings: Readings) -> bool:
     rises, falls = changes[changes > 0], changes[changes < 0]
     if len(values) >= 12 and len(falls) == 0 and values[0] > 100 and channel.role in _METERED:
         return True  # a register may stand still
-    moves = np.diff(values[values != 0])
-    if (moves > 0).sum() >= max(2, 3 * (moves < 0).sum()) and np.median(values) > max(
-        100, 50 * np.median(moves[moves > 0])
-    ):
+    if _is_large_and_rising(values) or (len(falls) == 0 and _is_beside_counter(readings, mark)):
         return True
     if len(rises) < 2 or len(falls) > len(rises) / 5:
         return False
@@ -42,6 +41,23 @@ def is_counter(readings: Readings) -> bool:
             f"{channel.name} keeps rising, as a meter's counter does. Give cumulative=true if it "
             "is one, or cumulative=false if each value stands for its own slot."
         )
+    return False
+
+
+def _is_large_and_rising(values: Floats) -> bool:
+    moves = np.diff(values[values != 0])
+    rising = (moves > 0).sum() >= max(2, 3 * (moves < 0).sum())
+    return bool(rising and np.median(values) > max(100, 50 * np.median(moves[moves > 0])))
+
+
+def _is_beside_counter(readings: Readings, mark: str) -> bool:
+    """An export register may stand still at any value, but then the import's gives it away."""
+    for cells in readings.channel.beside[:8]:
+        with contextlib.suppress(InputError):  # a fault matters only if that channel is asked for
+            values, _ = parse_numbers(readings.source, "", cells, np.arange(len(cells)), mark)
+            values = values[np.isfinite(values)]
+            if _is_large_and_rising(values) or _is_large_and_rising(values[::-1]):
+                return True
     return False
 
 

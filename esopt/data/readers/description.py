@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from esopt.data.readers import words
-from esopt.data.readers.channel import Channel, by_column
+from esopt.data.readers.channel import Channel, by_column, without_strays
 from esopt.data.readers.gaps import FILLS, filled, gap_times, slots
 from esopt.data.readers.layouts import read_channels
 from esopt.data.readers.measures import PRICE_UNITS, to_series
@@ -19,7 +19,7 @@ from esopt.data.readers.options import Options, Source
 from esopt.data.readers.series import Series, duration, even_edges
 from esopt.data.readers.stamps import HOUR
 from esopt.data.readers.units import MONEY, unit_in
-from esopt.errors import listing
+from esopt.errors import InputError, listing
 
 
 @dataclass(frozen=True)
@@ -71,16 +71,11 @@ def describe_file(path: str | PathLike[str], **options: Any) -> FileDescription:
     if source.options.column:
         chosen = by_column(source, channels, source.options.column)
     else:
-        chosen = [channel for channel in channels if not channel.aside] or channels
-        if any(channel.unit for channel in chosen):
-            chosen = [channel for channel in chosen if channel.unit or not channel.is_empty]
+        chosen = without_strays([channel for channel in channels if not channel.aside] or channels)
         if aside := [channel.name for channel in channels if channel not in chosen]:
             source.note(f"Left out, as neither energy nor a price: {listing(aside)}.")
     kinds = ["price" if _is_price(source, channel, chosen) else "load" for channel in chosen]
-    series = [
-        to_series(_for_kind(source, kind, kinds), channel, kind, mark)
-        for channel, kind in zip(chosen, kinds, strict=True)
-    ]
+    series = [_series(source, c, kind, kinds, mark) for c, kind in zip(chosen, kinds, strict=True)]
     first, last = int(min(s.edges[0] for s in series)), int(max(s.edges[-1] for s in series))
     step = gcd(*(gcd(one.step, int(one.edges[0]) - first) for one in series))
     edges = even_edges(path, first, last, step, len(series))
@@ -104,6 +99,15 @@ def _is_price(source: Source, channel: Channel, channels: list[Channel]) -> bool
         return unit.kind == "price"
     priced = words.says(source.path.stem, words.PRICE) or channel.says(MONEY)
     return priced and channel.role not in ("load", "pv")
+
+
+def _series(source: Source, channel: Channel, kind: str, kinds: list[str], mark: str) -> Series:
+    try:
+        return to_series(_for_kind(source, kind, kinds), channel, kind, mark)
+    except InputError as error:
+        if len(set(kinds)) == 1:
+            raise
+        raise InputError(f"{error} To leave it out, choose the others with column.") from None
 
 
 def _for_kind(source: Source, kind: str, kinds: list[str]) -> Source:

@@ -26,6 +26,7 @@ from esopt.errors import listing
 
 _MOST_CHANNELS = 100_000
 _NOT_ACTIVE = frozenset({"gas", "reactive", "kvarh", "kvar"})
+_NUMBERING = frozenset({"no", "nr", "number", "code", "num", "id", "serial"})
 _ROW_NUMBERS = ("index", "row", "no", "nr", "n", "#", "id", "slot", "step", "t", "unnamed0")
 
 
@@ -55,6 +56,8 @@ def read_channels(source: Source) -> tuple[list[Channel], str]:
         )
     if not channels:
         raise source.error("there is no column of values beside the stamps. Export it again.")
+    energies = tuple(channel.cells for channel in channels if channel.is_energy)
+    channels = [replace(channel, beside=energies) for channel in channels]
     return channels, decimal_mark(source, [channel.cells for channel in channels], grid.separator)
 
 
@@ -99,9 +102,23 @@ def _one_spelling(label: Column) -> Column:
 
 
 def _names_somebody(column: Column) -> bool:
+    return _names_only(column, words.IDENTITY) and column.kind == "number"
+
+
+def _names_only(column: Column, vocabulary: frozenset[str]) -> bool:
     """Whether a header is like `Customer` or `meter no`, and not like `Flat A`."""
-    rest = set(words.words(column.name)) - words.IDENTITY - {"no", "nr", "number", "code", "num"}
-    return says(column.name, words.IDENTITY) and not rest and column.kind == "number"
+    rest = set(words.words(column.name)) - vocabulary - _NUMBERING
+    return says(column.name, vocabulary) and not rest
+
+
+def _household(keys: list[Column], parts: list[str], name: str | None) -> str:
+    """Whose a channel is. A kind of reading, such as a direction, is nobody."""
+    whose = [
+        part
+        for key, part in zip(keys, parts, strict=True)
+        if says(key.name, words.IDENTITY) or not says(key.name, words.KIND)
+    ]
+    return " ".join(filter(None, map(household_in, [*whose, name or ""])))
 
 
 def _holds_codes(column: Column, wall: Integers) -> bool:
@@ -185,6 +202,8 @@ def _channels(source: Source, body: _Body, above: list[str]) -> Iterator[Channel
     constant = [c.cells[0] for c in body.labels if len(set(c.cells)) == 1]
     values = [c for c in body.values if c.kind != "blank" or not _is_aside(c.name)]
     general = unit_above(above) or unit_above([source.path.name])
+    # Where a row names its meter, its columns are that meter's quantities, and not households.
+    one_meter = len(values) > 1 and any(_names_only(label, words.METER) for label in body.labels)
     order = np.argsort(groups, kind="stable")
     for at in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
         parts = [key.cells[at[0]] for key in keys]
@@ -195,15 +214,18 @@ def _channels(source: Source, body: _Body, above: list[str]) -> Iterator[Channel
             name = " ".join(named).strip() or "unnamed"
             text = " ".join([*parts, column.name])
             context = text if stamps.on_change else " ".join([text, *constant])
+            own_name = None if one_meter or named is parts else column.name
+            # A unit of energy in the row is not that of a price beside it.
+            own = [u for u in written if not says(column.name, words.PRICE) or _is_price(u)]
             yield Channel(
                 name=name,
                 titles=(*parts, column.name),
-                household=" ".join(filter(None, map(household_in, named))),
+                household=_household(keys, parts, own_name),
                 role=role_of(" ".join(parts)) or role_of(text if len(values) > 1 else context),
                 aside=_is_aside(column.name)
                 or any(unit and not unit_in(unit) for unit in written)
                 or says(text, _NOT_ACTIVE),
-                units=(_as_unit(column.name), *written, *parts, *filter(_names_unit, constant)),
+                units=(_as_unit(column.name), *own, *parts, *filter(_names_unit, constant)),
                 general_unit=general,
                 cells=column.cells[at],
                 stamps=stamps,
@@ -214,16 +236,20 @@ def _as_unit(name: str) -> str:
     return f"({name})" if name in ("W", "MW") else name
 
 
+def _is_price(text: str) -> bool:
+    unit = unit_in(text)
+    return unit is not None and unit.kind == "price"
+
+
 def _names_unit(text: str) -> bool:
     return not is_unit(text) and unit_in(text) is not None
 
 
 def _is_aside(name: str) -> bool:
     """Whether a column holds something other than energy or its price, such as a cost."""
-    unit = unit_in(name)
-    if says(name, words.PRICE) or (unit and unit.kind == "price"):
+    if says(name, words.PRICE) or _is_price(name):
         return False
-    if unit:
+    if unit_in(name):
         return says(name, _NOT_ACTIVE | {"capacity", "soc"})
     return says(name, words.NOT_ENERGY | MONEY) or words.key(name) in words.SLOT | {"day"}
 

@@ -31,7 +31,7 @@ def to_series(source: Source, channel: Channel, kind: str, mark: str) -> Series:
         if source.options.cumulative:
             raise source.error(f"a counter cannot be in {unit.text}. Give unit='kWh' or 'Wh'.")
         return _rates(readings, even, "kW")
-    if is_counter(readings):
+    if counts := is_counter(readings, mark):
         series = counter_series(readings, even)
     elif even:
         series = slot_series(readings, True, "kW")
@@ -41,7 +41,7 @@ def to_series(source: Source, channel: Channel, kind: str, mark: str) -> Series:
             "if the values are samples of power, or cumulative=true if they are a counter's."
         )
     if unit is None:
-        _check_unnamed_unit(series, is_counter(readings))
+        _check_unnamed_unit(series, counts)
     return series
 
 

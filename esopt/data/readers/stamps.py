@@ -24,7 +24,7 @@ _CLOCK = r"\d\d?(?:[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?| ?[ap]m)"
 _ZONE = rf"(?:UTC|GMT)? ?[+-](?:[01]?\d|2[0-4])(?::?[0-5]\d)?|\(?(?:{'|'.join(_ABBREVIATIONS)})\)?"
 _DATED = r"([^:]{6,40}?)(?:[T_:]|,? +(?:- )?)"
 _STAMP = re.compile(rf"(?i)(?:{_DATED})??({_CLOCK})(?: ?uhr| h)? ?({_ZONE})?")
-_SPAN = re.compile(r"(?i) (?:-|\u2013|to|bis) |(?<=:\d\d)[-\u2013/]|(?<=\dZ)/")
+_SPAN = re.compile(r"(?i)\s(?:-|\u2013|to|bis)\s|(?<=:\d\d)[-\u2013/]|(?<=\dZ)/")
 _REWRITES = (
     (re.compile(r"(\d{8})[T :_]?(\d\d)(\d\d)(\d\d)?(Z|[+-]\d{4})?"), r"\1 \2:\3\5"),
     (re.compile(r"(.*\d{4}.*) (?:klo )?(\d\d?)\.(\d\d)(?:\.00)?"), r"\1 \2:\3"),
@@ -120,6 +120,11 @@ def _offset(text: str) -> int:
     return (int(match[2]) * HOUR + int(match[3] or 0) * 60) * (1 if match[1] == "+" else -1)
 
 
+def _names_season(zone: str, seconds: int) -> bool:
+    """Some files write CEST or CET only in the small hours, when the clocks change."""
+    return seconds <= 4 * HOUR and zone.upper().strip("()") in _ABBREVIATIONS.keys() - {"Z", "UTC"}
+
+
 def parse_stamps(source: Source, cells: Cells, rows: Integers) -> Stamps:
     """The stamps in a column. Only the time of day counts in the end of a span."""
     codes, texts = pd.factorize(cells)
@@ -132,6 +137,8 @@ def parse_stamps(source: Source, cells: Cells, rows: Integers) -> Stamps:
     dates, clocks, zones = np.array(parts, dtype=object).T
     seconds = np.array([seconds_of(clock) for clock in clocks])
     zoned = zones != ""
+    if not zoned.all() and all(map(_names_season, zones[zoned], seconds[zoned])):
+        zoned[:] = False  # the order of the rows says as much
     for faulty, fault in (
         ((dates == "") | (seconds < 0), "is not a date and time. Correct it"),
         (zoned != (zoned.mean() > 0.5), "is unlike the others: give all stamps an offset, or none"),

@@ -194,6 +194,17 @@ def _midnight_closes_its_date(wall: Integers, step: int) -> bool:
     return bool(len(at) and ((wall[at - 1] == last).all() or (wall[at + 1] == last).all()))
 
 
+def _closes_local_days(source: Source, stamps: Stamps, step: int) -> bool:
+    """Whether stamps in UTC run from one slot after the given zone's midnight to its midnight."""
+    in_utc = stamps.zone == "UTC" if stamps.offsets is None else not stamps.offsets.any()
+    if not in_utc or source.options.timezone is None:
+        return False
+    ends = np.array([stamps.wall.min(), stamps.wall.max()])
+    starts_utc_days = list(ends % DAY) == [0, DAY - step]
+    local = Clock(source.options.timezone).local(ends)
+    return list(local % DAY) == [step, 0] and not starts_utc_days
+
+
 def with_marks(source: Source, stamps: Stamps) -> Stamps:
     """Settle whether stamps start or end their slots, which whole days show."""
     given = source.options.stamp
@@ -208,6 +219,8 @@ def with_marks(source: Source, stamps: Stamps) -> Stamps:
     if step and step <= 2 * HOUR and (first + 1) % step in (0, step - 59) and step > 60:
         closed = stamps.wall + (-first) % step  # 00:29:59 closes its slot
         return replace(stamps, wall=closed, marks="end")
+    if 0 < step < DAY and _closes_local_days(source, stamps, step):
+        return replace(stamps, marks="end")
     if not step or step >= DAY or first % DAY != step or last - first < DAY - step:
         return stamps
     utc_midnight = stamps.offsets is not None and stamps.offsets[np.argmin(stamps.wall)] == step

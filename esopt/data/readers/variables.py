@@ -9,7 +9,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from esopt.data.readers.channel import Channel, by_column, by_meaning, household_in, kind_of
+from esopt.data.readers.channel import (
+    Channel,
+    by_column,
+    by_meaning,
+    column_advice,
+    household_in,
+    kind_of,
+)
 from esopt.data.readers.layouts import read_channels
 from esopt.data.readers.measures import to_series
 from esopt.data.readers.options import OPTION_NAMES, Options, Source, listed
@@ -152,7 +159,7 @@ def _households(source: Source, name: str) -> dict[str, Series]:
         if (len(group) > 1 and not summed) or (not label and len(groups) > 1):
             raise source.error(
                 f"{listing(repr(c.name) for c in chosen)} could each be {name}. "
-                f"Choose with column, as in column={chosen[0].name!r}."
+                + column_advice(chosen, kind)
             )
         if len(group) > 1:
             source.note(f"{' and '.join(c.name for c in group)} were added up.")

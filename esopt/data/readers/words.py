@@ -9,26 +9,33 @@ def _set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
+_BATTERY = _set("battery powerwall akku batterie")
 # In order of precedence: "grid consumption" is an import, and "solar export" an export.
 ROLES = {
     "export": _set(
         "export exported exports injection injected injectie injecao injetada inyeccion feedin "
         "einspeisung netzeinspeisung teruglevering returned immessa immissione vertida excedente "
-        "sell selling sold"
+        "sell selling sold eingespeist oddanie dodavka"
     ),
     "import": _set(
         "import imported imports offtake afname bezug netzbezug levering soutirage prelevata "
-        "prelievo fromgrid buy buying bought purchased"
+        "prelievo fromgrid buy buying bought purchased bezogen pobor odber"
     ),
     "pv": _set(
         "pv solar generation generated production produced yield erzeugung ertrag produktion "
-        "opwek productie producao produccion generacion produzione tuotanto gg"
+        "opwek productie producao produccion generacion produzione tuotanto generada gg"
     ),
     "load": _set(
         "load consumption consumed usage use used demand verbrauch stromverbrauch verbruik "
-        "consommation consumo forbruk forbrug forbrukning kulutus zuzycie gc cl"
+        "consommation consumo forbruk forbrug forbrukning kulutus zuzycie verbraucht gc cl"
     ),
-    "other": _set("grid net battery powerwall akku batterie"),
+    # Who delivers and who receives depends on the supplier's point of view.
+    "other": _BATTERY | _set("grid net selfuse delivered received"),
+}
+# A meter's own codes for its two directions: OBIS, and the signs of active energy.
+_CODES = {
+    role: re.compile(rf"(?i)(?<![\d.]){digit}\.(?:8|29)\.\d(?![\d.])|(?<![\w+-]){signed}(?![^\W_])")
+    for role, digit, signed in (("import", 1, r"(?:a\+|\+a)"), ("export", 2, "(?:a-|-a)"))
 }
 PRICE = _set("price prices preis preise prix prijs precio preco prezzo pris hinta cena rrp lmp")
 REGISTER = _set(
@@ -47,8 +54,10 @@ COUNTER = _set("cumulative cumulated counter zahlerstand zaehlerstand meterstand
 MAYBE_COUNTER = _set("reading readings index register state total stand today")
 IDENTITY = _set(
     "id customer household home house meter nmi ean mpan cups prm pod lclid dataid entity site "
-    "building account client kunde contador zahler user apartment flat serial"
+    "building account client kunde contador zahler user apartment flat serial device"
 )
+METER = _set("meter nmi ean mpan mprn cups prm pod esiid lclid dataid contador zahler household")
+KIND = _set("type typ tipo rodzaj kind direction richtung register obis quantity")
 REMARK = _set(
     "quality status flag flags note notes comment comments remark remarks description estado "
     "validation estimated statut bemerkung kommentar source method"
@@ -57,7 +66,8 @@ UNIT = _set("unit units uom unite einheit eenheid unidad unidade enhet")
 NOT_ENERGY = (REMARK - {"estimated"}) | _set(
     "cost costs kosten standing tax temperature temp temperatur voltage volt volts spannung amps "
     "frequency hz humidity irradiance kvarh kvar kvah kva varh reactive reativa postcode zip "
-    "capacity soc weekday year month week duration dst currency co2 gas m3 % °"
+    "capacity soc weekday year month week duration dst currency co2 gas m3 % ° "
+    "epoch unix timestamp etat vraisemblance"
 )
 TIME = _set(
     "time timestamp date datetime datum zeit zeitstempel uhrzeit hora heure tijd ts epoch unix "
@@ -70,6 +80,8 @@ SLOT = _set("hour hours hr he hora heure ora stunde uur period periodo interval 
 _PHRASES = {
     r"feed[\W_]*in|to[\W_]+grid": "feedin",
     r"from[\W_]+grid|grid[\W_]+(?:consumption|usage)": "fromgrid",
+    r"self[\W_]*(?:consum[a-z]*|use)|consumed[\W_]+directly|autocons[a-z]*": "selfuse",
+    r"direkt[\W_]*verbraucht?|eigen(?:verbrauch|deckung)": "selfuse",
     r"off[\W_]+peak": "offpeak",
     r"(?:unit|tariff)[\W_]+rate": "price",
     r"day[\W_]+ahead": "dayahead",
@@ -100,7 +112,15 @@ def says(text: str, vocabulary: frozenset[str]) -> bool:
 
 def role_of(text: str) -> str | None:
     """Which flow a name speaks of: load, pv, import, export or other."""
-    return next((role for role, names in ROLES.items() if says(text, names)), None)
+    coded = (role for role, code in _CODES.items() if code.search(text))
+    role = next((role for role, names in ROLES.items() if says(text, names)), next(coded, None))
+    return "other" if role in _CODES and says(text, _BATTERY) else role
+
+
+def without_codes(text: str) -> str:
+    for code in _CODES.values():
+        text = code.sub("", text)
+    return text.strip()
 
 
 def key(text: str) -> str:
