@@ -26,6 +26,11 @@ MOST_NESTING = 16
 TABLES = ("inputs", "options", "data", "read", "tariff", "study", "backtest")
 _KEYS = ("model", "name", "description", *TABLES)
 _STUDY_SETTINGS = ("ownership", "purchase_cost", "installation_cost", "lifetime", "discount_rate")
+_COMMAND_SETTINGS = {
+    **dict.fromkeys(("policies", "window", "commit", "forecast"), "backtest"),
+    **dict.fromkeys(("rule", "currency"), "study"),
+    **dict.fromkeys(("fill", "timezone"), "read"),
+}
 
 Tables = dict[str, dict[str, Any]]
 
@@ -174,6 +179,10 @@ def _table_for(name: str, model: Entry, declared: Mapping[str, Input], written_i
     homes = ["inputs"] * (name in declared) + ["options"] * (name in all_option_names(model.model))
     if name in _STUDY_SETTINGS and not homes:
         return "study"
+    if (table := _COMMAND_SETTINGS.get(name)) and model.model.name == "community" and not homes:
+        raise InputError(
+            f"{name} is a setting of {table}. Put it under [{table}], or --set {table}.{name}=..."
+        )
     return written_in if written_in in homes or not homes else homes[0]
 
 

@@ -73,6 +73,13 @@ def test_bills_and_shares_by_hand():
     assert es.backtest(problem.assign(capacity=0))["lyapunov"].share_of_saving is None
 
 
+def test_a_policy_that_loses_money_has_a_share_of_zero():
+    policies = {"hoards": lambda now: 1, "idle": lambda now: 0}
+    idle, hoards = es.backtest(es.models.community(**LOOK), policies)
+    assert (hoards.bill, hoards.share_of_saving) == pytest.approx((4.2, 0))
+    assert (hoards.reason, idle.reason) == ("it costs 1 more than no battery.", "")
+
+
 def test_a_terminal_credit_steers_the_plan_and_stays_out_of_the_bill():
     problem = es.models.community(load=[1, 1], buy_price=0.1, capacity=2, terminal_price=0.3)
     row = es.backtest(problem)["receding_horizon"]
@@ -273,6 +280,7 @@ def test_the_command(tmp_path, monkeypatch, capsys):
     assert [row["share_of_saving"] for row in found] == pytest.approx([1, 0.5])
     assert len(rows()) == 4 and all(row["seconds"] > 0 for row in found)
     assert "Did you mean 'window'" in rows("--set", "backtest.windw=3", status=2)["message"]
+    assert "--set backtest.window=" in rows("--set", "window=3", status=2)["message"]
     assert "unknown policy" in rows("--set", "backtest.policies=mine.py:early", status=2)["message"]
     limited = rows("--set", "import_limit=3", "--policies", "self_consumption", status=3)
     assert limited["status"] == "infeasible"

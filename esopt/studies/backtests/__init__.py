@@ -176,7 +176,9 @@ def _with_share(row: Row, best: Row, without: Result | None) -> Row:
         return replace(row, reason="it has no share, since foresight saves nothing.")
     if best.result is not None and best.result.status != "optimal":
         row = replace(row, reason=row.reason or "its share may be less: foresight stopped early.")
-    return replace(row, share_of_saving=1 - _rank(row, best) / saving)
+    if (loss := _rank(row, best) - saving) > 1e-9 * abs(without.objective):
+        row = replace(row, reason=f"it costs {loss:.4g} more than no battery. {row.reason}".strip())
+    return replace(row, share_of_saving=min(max(1 - _rank(row, best) / saving, 0.0), 1.0))
 
 
 def _rank(row: Row, best: Row) -> float:
