@@ -45,7 +45,8 @@ class Controller:
     ) -> Self:
         """Go on from a state that `save` wrote for the same problem."""
         controller = cls(problem, method, **options)
-        saved = load_state(path, controller._settings())
+        defaults = problem.inputs.variables.keys() - problem.inputs.given.values.keys()
+        saved = load_state(path, controller._settings(), defaults)
         levels, axes = saved.state.levels, controller._level_axes
         for name in [*controller.state.levels, *(axes if saved.state.slot else ())]:
             if name not in levels:

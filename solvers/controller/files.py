@@ -1,7 +1,7 @@
 """A controller's state as JSON, with the settings of the problem that it belongs to."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -36,8 +36,11 @@ def save_state(path: str | Path, settings: Mapping[str, Any], saved: Saved) -> N
     write_atomically(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
 
 
-def load_state(path: str | Path, settings: Mapping[str, Any]) -> Saved:
-    """Read what `save_state` wrote for the same settings."""
+def load_state(path: str | Path, settings: Mapping[str, Any], defaults: Container[str]) -> Saved:
+    """Read what `save_state` wrote for the same settings.
+
+    The file may lack those that are at their `defaults`, since a later release may have added them.
+    """
     document = _document(path)
     try:
         theirs, slot, stamp = dict(document["settings"]), document["slot"], document["last_time"]
@@ -53,7 +56,7 @@ def load_state(path: str | Path, settings: Mapping[str, Any]) -> Saved:
     differences = [
         f"{name} was {_brief(theirs.get(name))} and is {_brief(ours.get(name))}"
         for name in {**ours, **theirs}
-        if not _same(ours.get(name), theirs.get(name))
+        if (name in theirs or name not in defaults) and not _same(ours.get(name), theirs.get(name))
     ]
     if differences:
         raise InputError(
@@ -102,6 +105,6 @@ def _same(ours: Any, theirs: Any) -> bool:
 def _brief(value: Any) -> str:
     if isinstance(value, list):
         return f"[{listing(map(_brief, value), 8)}]"
-    return (
-        "absent" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
-    )
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return "absent" if value is None else str(value)
