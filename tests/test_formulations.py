@@ -1,6 +1,7 @@
 """Formulations that users write, against hand-written models, and the slips made on the way."""
 
 import runpy
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 
 import esopt as es
+from esopt.studies.cases import load_case
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 BACK_ENDS = ["highs", "cvxpy", "pyomo"]
@@ -178,3 +180,17 @@ def test_one_comparison_may_be_added_in_pieces(small):
 def test_a_keyword_for_data_of_ones_own_is_sent_to_the_dataset(small):
     with pytest.raises(es.InputError, match="goes in the dataset"):
         small.assign(cop=3)
+
+
+def test_added_files_import_their_neighbours_and_their_equipment_takes_set(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    (tmp_path / "spare_sizes.py").write_text("SMALL = 1")
+    (tmp_path / "spare.py").write_text(
+        "import esopt, spare_sizes\n"
+        "parts = [esopt.Battery(name='spare', capacity=spare_sizes.SMALL, duration_hours=1)]"
+    )
+    case, adds = tmp_path / "case.toml", [f"{tmp_path / 'spare.py'}:parts"]
+    case.write_text('model = "community"\n[inputs]\nload = [0, 4]\nbuy_price = [0.1, 0.5]')
+    assert es.solve(load_case(case, adds=adds).problem)["bill"] == pytest.approx(1.6)
+    larger = load_case(case, ["spare_capacity=3"], adds)
+    assert es.solve(larger.problem)["bill"] == pytest.approx(0.8)

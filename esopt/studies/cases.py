@@ -2,6 +2,7 @@
 
 import json
 import runpy
+import sys
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -76,10 +77,15 @@ def load_case(path: str | Path, sets: Iterable[str] = (), adds: Iterable[str] = 
     if tables["data"]:
         data = validate((), Given().updated(data, tables["data"])).dataset.drop_vars("step_hours")
     tariff = _tariff(tables["tariff"], path.parent, tables["read"]) if tables["tariff"] else None
-    problem = model.build(data, **tables["inputs"], **({"tariff": tariff} if tariff else {}))
+    parts = [load_part(add) for add in adds]
+    theirs = _inputs_of(parts) - declared.keys()
+    own = {name: value for name, value in tables["inputs"].items() if name not in theirs}
+    problem = model.build(data, **own, **({"tariff": tariff} if tariff else {}))
     _refuse_unnamed_units(problem, data, [name for name in files if name in declared], declared)
-    for add in adds:
-        problem = problem + load_part(add)
+    for part in parts:
+        problem = problem + part
+    if later := {name: value for name, value in tables["inputs"].items() if name in theirs}:
+        problem = problem.assign(**later)
     named = [*files.values(), *tables["tariff"].values()]
     paths = [path.parent / name for source in named for name in _paths_in(source)]
     return Case(problem, tables["options"], tables, tariff, (path, *paths))
@@ -92,6 +98,9 @@ def load_part(where: str) -> Part | list[Part]:
         raise InputError(f"--add takes FILE.py:NAME, as in rules.py:daily_cap, not {where!r}.")
     if not Path(file).is_file():
         raise InputError(f"there is no file {file}. Give its path from the current folder.")
+    folder = str(Path(file).resolve().parent)
+    if folder not in sys.path:
+        sys.path.append(folder)  # as a script does, it may import the files beside it
     try:
         found = runpy.run_path(file)
     except (Exception, SystemExit) as error:
@@ -101,6 +110,13 @@ def load_part(where: str) -> Part | list[Part]:
         raise InputError(f"{file}: {unknown('part', name, parts)}")
     part: Part | list[Part] = found[name]
     return part
+
+
+def _inputs_of(added: Any) -> set[str]:
+    """The names of the inputs that a part, or a list of them, declares."""
+    if isinstance(added, list | tuple):
+        return {name for part in added for name in _inputs_of(part)}
+    return {item.name for item in added.declarations()} if isinstance(added, Part) else set()
 
 
 def parse_value(text: str) -> Any:
