@@ -187,6 +187,8 @@ def validate(
         if "time" in common:
             common["time"] = common["time"].with_step(step)
 
+    if not all(map(len, common.values())):  # no default follows from an empty input
+        raise InputError(*dict.fromkeys(found))
     notes = list(_notes(declared, variables, common))
     for item in declared.values():
         with _collect(found):

@@ -101,3 +101,8 @@ def test_a_series_given_to_every_household_is_noted():
     result = es.solve(es.models.community(load=FRAME, pv=[1, 1, 1], buy_price=1))
     assert result["bill"] == pytest.approx(3)
     assert "pv is one series" in result.notes[0]
+
+
+def test_no_default_is_derived_from_an_empty_series():
+    with pytest.raises(es.InputError, match="load is empty"):
+        es.models.home(load=[], pv=0, buy_price=1, capacity=3)
