@@ -1,7 +1,7 @@
 """The one change that esopt makes to xarray.
 
 `array * expression` calls the array first, and xarray would treat the expression as one object
-to put in every cell. It has no protocol for stepping back, so its one binary operator is wrapped.
+to put in every cell. It has no protocol for stepping back, so its binary operators are wrapped.
 """
 
 from functools import wraps
@@ -13,7 +13,8 @@ import xarray as xr
 def defer_to(operand_type: type) -> None:
     """Make xarray's operators leave this type of operand to its reflected ones."""
     for array_type in (xr.DataArray, xr.Variable):
-        array_type._binary_op = _deferring(array_type._binary_op, operand_type)  # type: ignore[method-assign]
+        for name in ("_binary_op", "_inplace_binary_op"):
+            setattr(array_type, name, _deferring(getattr(array_type, name), operand_type))
 
 
 def _deferring(original: Any, operand_type: type) -> Any:
