@@ -8,7 +8,7 @@ import xarray as xr
 
 from esopt.core.model import Model
 from esopt.core.problem import Problem
-from esopt.data.counts import count_faults
+from esopt.data.arguments import count_faults
 from esopt.data.declarations import STEP_HOURS, Input
 from esopt.data.inputs import MOST_VALUES, Given
 from esopt.errors import InputError, unknown

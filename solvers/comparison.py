@@ -12,7 +12,7 @@ from esopt.core.equilibrium import Equilibrium
 from esopt.core.options import RUN_TIME_LIMIT
 from esopt.core.problem import Problem
 from esopt.core.result import Result
-from esopt.data.counts import count_faults
+from esopt.data.arguments import count_faults
 from esopt.data.tables import BaseRow, Rows, plain_table
 from esopt.errors import InputError, MethodError, SolveError, UnknownNameError, unknown
 from esopt.solvers.audit import audit

@@ -10,8 +10,8 @@ import xarray as xr
 
 from esopt.core.formulation import Formulation
 from esopt.core.model import Model
-from esopt.core.part import Part, Stage, name_of
-from esopt.core.problem import Problem, as_part
+from esopt.core.part import Part, Stage, as_part, name_of
+from esopt.core.problem import Problem
 from esopt.core.result import Result
 from esopt.core.variables import Values
 from esopt.data.axes import Floats

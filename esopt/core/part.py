@@ -94,6 +94,44 @@ def objective(function: Callable[[Formulation], Any], name: str | None = None) -
     return _ObjectivePart(function, name_of(function, name))
 
 
+def add_parts(m: Formulation, parts: Sequence[Part]) -> None:
+    """Run parts in order, rules and objectives last, naming the one that fails."""
+    for part in sorted(parts, key=lambda part: part.stage):
+        m.part = part.name
+        try:
+            _add_whole(m, part)
+        except InputError as error:
+            faults = (f"in {part.name}: {fault}" for fault in error.faults)
+            raise type(error)(*faults).with_traceback(error.__traceback__) from None
+        except Exception as error:
+            error.add_note(f"raised in the part {part.name}")
+            raise
+    m.part = "the model"
+
+
+def _add_whole(m: Formulation, part: Part) -> None:
+    """Run a part, and refuse what it wrote but did not add."""
+    add_to: Callable[[Formulation], object] = part.add_to
+    if add_to(m) is not None:
+        raise InputError("add_to returns a value. Add it with m.constrain or m.cost instead.")
+    if unused := m.space.unused:
+        raise InputError(
+            f"`{next(iter(unused.values()))}` is written but never added, so it would not hold. "
+            "Pass it to m.constrain(name, ...), or return it from an @es.constraint."
+        )
+
+
+def as_part(part: Any) -> Part:
+    if isinstance(part, type) and issubclass(part, Part):
+        raise InputError(f"{part.__name__} is a class. Add {part.__name__}() instead.")
+    if not isinstance(part, Part):
+        raise InputError(
+            f"{getattr(part, '__name__', type(part).__name__)} is not a part. "
+            "Put @es.part, @es.constraint or @es.objective above a function of m."
+        )
+    return part
+
+
 def name_of(function: Any, name: str | None) -> str:
     if not callable(function):
         raise InputError(f"a part is made of a function of m, not of {function!r}.")

@@ -1,7 +1,7 @@
 """A problem: validated data and a tuple of parts, as an immutable value."""
 
 import copy
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -10,7 +10,7 @@ import xarray as xr
 from esopt.core.equations import equations_text
 from esopt.core.formulation import WEIGHTS, Formulation
 from esopt.core.model import Model
-from esopt.core.part import Part
+from esopt.core.part import Part, add_parts, as_part
 from esopt.data.axes import dims_text
 from esopt.data.declarations import POSITIVE, STEP_HOURS, Input
 from esopt.data.inputs import Given, Inputs, validate
@@ -216,44 +216,6 @@ class Problem:
         own = {part.name: part for part in self.model.compose(self.inputs)}
         parts = tuple([part for part in {**own, **self._edits}.values() if part])
         vars(self).update(parts=parts, _built_in=tuple(own))
-
-
-def add_parts(m: Formulation, parts: Sequence[Part]) -> None:
-    """Run parts in order, rules and objectives last, naming the one that fails."""
-    for part in sorted(parts, key=lambda part: part.stage):
-        m.part = part.name
-        try:
-            _add_whole(m, part)
-        except InputError as error:
-            faults = (f"in {part.name}: {fault}" for fault in error.faults)
-            raise type(error)(*faults).with_traceback(error.__traceback__) from None
-        except Exception as error:
-            error.add_note(f"raised in the part {part.name}")
-            raise
-    m.part = "the model"
-
-
-def _add_whole(m: Formulation, part: Part) -> None:
-    """Run a part, and refuse what it wrote but did not add."""
-    add_to: Callable[[Formulation], object] = part.add_to
-    if add_to(m) is not None:
-        raise InputError("add_to returns a value. Add it with m.constrain or m.cost instead.")
-    if unused := m.space.unused:
-        raise InputError(
-            f"`{next(iter(unused.values()))}` is written but never added, so it would not hold. "
-            "Pass it to m.constrain(name, ...), or return it from an @es.constraint."
-        )
-
-
-def as_part(part: Any) -> Part:
-    if isinstance(part, type) and issubclass(part, Part):
-        raise InputError(f"{part.__name__} is a class. Add {part.__name__}() instead.")
-    if not isinstance(part, Part):
-        raise InputError(
-            f"{getattr(part, '__name__', type(part).__name__)} is not a part. "
-            "Put @es.part, @es.constraint or @es.objective above a function of m."
-        )
-    return part
 
 
 def _not_an_input(name: str, known: Iterable[str]) -> str:

@@ -12,7 +12,8 @@ from esopt.algebra.expression import Expression
 from esopt.algebra.linear import Linear
 from esopt.core.formulation import Formulation
 from esopt.core.model import Model
-from esopt.core.problem import Problem, add_parts
+from esopt.core.part import add_parts
+from esopt.core.problem import Problem
 from esopt.core.variables import Dims
 from esopt.core.variants import users_parts, with_arrays
 from esopt.data.axes import Floats

@@ -68,6 +68,10 @@ LIMIT = Number(0, unlimited=True)
 EFFICIENCY = Number(0, 1, above=True)
 
 
+Known = Mapping[str, xr.Variable]
+"""The inputs that a default may follow from."""
+
+
 @dataclass(frozen=True)
 class Derived:
     """A default that follows from inputs declared earlier.
@@ -76,7 +80,7 @@ class Derived:
     """
 
     text: str
-    compute: Callable[[Mapping[str, xr.Variable]], Any]
+    compute: Callable[[Known], Any]
 
 
 class _Required:

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from esopt.data.counts import count_faults
+from esopt.data.arguments import count_faults
 from esopt.data.inputs import MOST_VALUES
 from esopt.data.time import time_coordinates, zone
 from esopt.errors import InputError

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from esopt.core.result import Named
-from esopt.data.counts import count_faults
+from esopt.data.arguments import count_faults
 from esopt.data.files import write_atomically
 from esopt.data.plain import json_text
 from esopt.errors import InputError

@@ -1,6 +1,6 @@
 """The inputs of `home`, `home_slot`, `home_share` and `lookahead`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -16,6 +16,7 @@ from esopt.data.declarations import (
     Derived,
     Flag,
     Input,
+    Known,
     Number,
     is_word,
 )
@@ -23,7 +24,6 @@ from esopt.data.inputs import Given, Inputs
 from esopt.models.home.equipment import HomeBattery, HomeGrid, HomeSolar
 from esopt.parts import Load
 
-Known = Mapping[str, xr.Variable]
 SLOTS = Number(1, whole=True)
 SCALED = (
     "import_limit",

@@ -1,10 +1,6 @@
-"""The inputs of the three sharing models, and the controller's presets."""
-
-from collections.abc import Mapping
-from typing import Any
+"""The inputs that the three sharing models have in common, and those of the two with no queues."""
 
 import numpy as np
-import xarray as xr
 
 from esopt.data.axes import Floats
 from esopt.data.declarations import (
@@ -15,8 +11,8 @@ from esopt.data.declarations import (
     REQUIRED,
     Choice,
     Derived,
-    Flag,
     Input,
+    Known,
     Number,
 )
 from esopt.data.inputs import Inputs
@@ -28,7 +24,6 @@ from esopt.parts.site import LOAD, PV, SERIES
 NEGLIGIBLE = 1e-6
 """kWh of backlog, contribution, elastic load or request that a test for zero ignores."""
 EACH, BY_SLOT = ("household",), ("time",)
-Known = Mapping[str, xr.Variable]
 
 
 def elastic_load(inputs: Inputs) -> Floats:
@@ -37,82 +32,12 @@ def elastic_load(inputs: Inputs) -> Floats:
     return np.where(elastic * inputs.step_hours > NEGLIGIBLE, elastic, 0.0)
 
 
-def _by_preset(usual: Any, paper: Any, text: str) -> Derived:
-    """Each default is a value, or a function of the inputs."""
-
-    def compute(known: Known) -> Any:
-        chosen = paper if known["preset"].values == "paper" else usual
-        return chosen(known) if callable(chosen) else chosen
-
-    return Derived(text, compute)
-
-
-def _numbers(known: Known, *names: str) -> list[float]:
-    return [float(known[name].values) for name in names]
-
-
-def _prices_inside(known: Known) -> tuple[float, float]:
-    """A and B: what a stored kWh costs when cheap, and what it saves when dear."""
-    low, high, into, out = _numbers(
-        known, "price_low", "price_high", "charge_efficiency", "discharge_efficiency"
-    )
-    return max(low, 0) / into, high * out
-
-
-def _inside_limits(known: Known) -> tuple[float, float]:
-    """The most that a slot stores and releases, in kWh."""
-    step, into, out = _numbers(known, "step_hours", "charge_efficiency", "discharge_efficiency")
-    charge, discharge = _numbers(known, "charge_limit", "discharge_limit")
-    return step * charge * into, step * discharge / out
-
-
-def _cost_weight(known: Known) -> float:
-    capacity, least, low, high = _numbers(
-        known, "capacity", "min_energy", "price_low", "price_high"
-    )
-    usable, (cheap, dear), preset = capacity - least, _prices_inside(known), known["preset"].values
-    if preset == "paper":  # (28)
-        room = float(known["charge_efficiency"].values) * (usable - sum(_inside_limits(known)))
-        spread, needs = high - low, "a range of prices, and more room than a slot's flows"
-    elif preset == "little_solar":
-        room, spread = 2 * usable, dear - cheap
-        needs = "room in the battery, and a range of prices that outweighs its losses"
-    else:
-        room, spread = 3 * usable, min(dear, 0.9 * cheap + 0.1 * dear)
-        needs = "room in the battery, and a price_high above 0"
-    if not (room > 0 and spread > 0):
-        raise InputError(f"cost_weight has no default: the preset {preset} needs {needs}. Give it.")
-    return room / spread
-
-
-def _target_energy(known: Known) -> float:
-    capacity, least, weight = _numbers(known, "capacity", "min_energy", "cost_weight")
-    if known["preset"].values == "paper":  # (27)
-        return least + _inside_limits(known)[1] + weight * float(known["price_high"].values)
-    if known["preset"].values == "little_solar":
-        return capacity + weight * _prices_inside(known)[0]
-    return least + 3 * (capacity - least)
-
-
-def _mean_elastic_energy(known: Known) -> xr.Variable:
-    elastic = (known["load"].values - known["essential_load"].values).mean(axis=1)
-    energy = elastic * known["step_hours"].values
-    return xr.Variable(EACH, np.where(energy > NEGLIGIBLE, energy, 1.0))
-
-
-def _percentile(usual: float, paper: float, text: str) -> Derived:
-    def of(percent: float) -> Any:
-        return lambda known: float(np.percentile(known["buy_price"].values, percent))
-
-    return _by_preset(of(usual), of(paper), text)
-
-
 def _needed_if_distributed(known: Known) -> None:
     if known["coordination"].values == "distributed":
         raise InputError("contribution is required when distributed. Give it, in kWh.")
 
 
-_COORDINATION = Input(
+COORDINATION = Input(
     "coordination",
     (),
     "",
@@ -137,7 +62,7 @@ _OBSERVED = (
         "discomfort_weight", SERIES, "money/kWh^2", POSITIVE, 1.0, "cost of a slot's deferred kWh^2"
     ),
 )
-_COMMUNITY = (
+COMMUNITY = (
     *_OBSERVED,
     Input(
         "max_deferral_share",
@@ -175,7 +100,7 @@ SLOT_INPUTS = (
     Input("discharge_cap", BY_SLOT, "kW", NON_NEGATIVE, REQUIRED, "most discharging by all"),
     battery.CHARGE_EFFICIENCY.but(dims=BY_SLOT),
     battery.DISCHARGE_EFFICIENCY.but(dims=BY_SLOT),
-    _COORDINATION,
+    COORDINATION,
     Input(
         "contribution",
         SERIES,
@@ -187,96 +112,10 @@ SLOT_INPUTS = (
 )
 
 OFFLINE_INPUTS = (
-    *_COMMUNITY,
+    *COMMUNITY,
     battery.FINAL_ENERGY.but(
         default=Derived("initial_energy", lambda known: known["initial_energy"])
     ),
     Input("final_backlog", EACH, "kWh", NON_NEGATIVE, 0.0, "most backlog at the end"),
     Input("max_delay", (), "slots", Number(0, whole=True), None, "longest wait of deferred load"),
-)
-
-CONTROLLER_INPUTS = (
-    *_COMMUNITY,
-    _COORDINATION,
-    Input(
-        "preset",
-        (),
-        "",
-        Choice(("recommended", "little_solar", "paper")),
-        "recommended",
-        "sets the defaults of the inputs that follow",
-    ),
-    Input(
-        "price_low",
-        (),
-        "money/kWh",
-        ANY_SIGN,
-        _percentile(10, 0, "10th percentile of buy_price; paper: the least"),
-        "a low price to expect",
-        at_most="price_high",
-    ),
-    Input(
-        "price_high",
-        (),
-        "money/kWh",
-        ANY_SIGN,
-        _percentile(90, 100, "90th percentile of buy_price; paper: the highest"),
-        "a high price to expect",
-    ),
-    Input(
-        "cost_weight",
-        (),
-        "kWh^2/money",
-        POSITIVE,
-        Derived("by preset", _cost_weight),
-        "V, the weight of money against the queues",
-    ),
-    Input(
-        "target_energy",
-        (),
-        "kWh",
-        ANY_SIGN,
-        Derived("by preset", _target_energy),
-        "theta, the level at which stored energy is worth nothing",
-    ),
-    Input(
-        "backlog_price",
-        (),
-        "money/kWh",
-        ANY_SIGN,
-        _by_preset(lambda known: known["buy_price"].values.mean(), 0.0, "mean buy_price; paper: 0"),
-        "price at which deferred load is expected to be served",
-    ),
-    Input(
-        "delay_increment",
-        EACH,
-        "kWh",
-        POSITIVE,
-        _by_preset(_mean_elastic_energy, 0.25, "mean elastic energy of a slot; paper: 0.25"),
-        "epsilon, the growth of the delay queue in each slot of waiting",
-    ),
-    Input(
-        "initial_delay_queue",
-        EACH,
-        "kWh",
-        NON_NEGATIVE,
-        _by_preset(0.0, 45.0, "0; paper: 45"),
-        "the delay queue before the first slot",
-    ),
-    Input(
-        "reset_delay_queue",
-        (),
-        "",
-        Flag(),
-        _by_preset(True, False, "true; paper: false"),
-        "whether serving the whole backlog empties the delay queue",
-    ),
-    Input(
-        "count_losses",
-        (),
-        "",
-        Flag(),
-        _by_preset(True, False, "true; paper: false"),
-        "whether contributions are counted inside the battery, not at its terminals",
-    ),
 )

@@ -13,9 +13,10 @@ from esopt.data.declarations import Input
 from esopt.data.inputs import Given, Inputs
 from esopt.errors import InputError
 from esopt.models.sharing.fast import BASELINE, FAST, QUEUES
-from esopt.models.sharing.inputs import BY_SLOT, CONTROLLER_INPUTS, NEGLIGIBLE, elastic_load
+from esopt.models.sharing.inputs import BY_SLOT, NEGLIGIBLE, elastic_load
 from esopt.models.sharing.offline import Schedule
 from esopt.models.sharing.parts import QUEUE_COSTS
+from esopt.models.sharing.presets import CONTROLLER_INPUTS
 from esopt.models.sharing.slot import SharingStep
 from esopt.models.sharing.totals import run_result
 from esopt.parts.site import SERIES

@@ -12,7 +12,7 @@ from esopt.core.equilibrium import PROVIDER, USERS, Equilibrium
 from esopt.core.equilibrium_certificate import certified
 from esopt.core.formulation import Formulation
 from esopt.core.model import Method
-from esopt.core.problem import add_parts
+from esopt.core.part import add_parts
 from esopt.core.result import Named, Result
 from esopt.core.variables import Values
 from esopt.errors import InputError, SolveError, listing

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from esopt.data.arguments import is_count
 from esopt.data.axes import Floats
-from esopt.data.counts import is_count
 from esopt.errors import InputError, unknown
 from esopt.parts.grid import billing_months
 from esopt.studies.backtests.forecasts import FORECASTS, Forecast, predicted

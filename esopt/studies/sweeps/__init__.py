@@ -10,7 +10,7 @@ import xarray as xr
 
 from esopt.core import netcdf
 from esopt.core.problem import Problem
-from esopt.data.counts import is_count
+from esopt.data.arguments import is_count
 from esopt.errors import InputError, listing
 from esopt.studies.sweeps.assembly import assemble
 from esopt.studies.sweeps.fingerprints import Fingerprints, own_code
