@@ -68,6 +68,8 @@ DOUBTFUL = {
     "Delivered": ("time,Delivered,Received", AT + ",{v},0.1"),
     "AE_kWh": ("CUPS;Fecha;AE_kWh;AS_kWh", f"ES01;{AT};{{v}};0.1"),
     "in": ("time,direction,kWh", f"{AT},in,{{v}}\n{AT},out,0.1"),
+    "act_energy": ("time,act_energy,act_ret_energy", AT + ",{v},0.1"),
+    "Aggregate": ("time,Aggregate,Appliance1,Appliance2", AT + ",{v},0.01,0.01"),
     "Verbrauch": ("Zeit,Kosten,Rest,Verbrauch", AT + ",2.5,0.1,{v}"),
 }
 
@@ -112,3 +114,52 @@ def test_whole_days_of_utc_start_their_slots_in_any_zone(write):
     starts = pd.date_range("2024-01-13", periods=48, freq="h", tz="UTC")
     path = write("time (UTC),kWh", *lines(AT + ",{v}", starts))
     assert_same(read(load=path, timezone=ZONE)["load"], starts)
+
+
+@pytest.mark.parametrize("money", ["c€", "cEUR", "centimes", "Rappen", "gr", "GBp"])
+def test_hundredths_by_any_name(write, money):
+    path = write(f"time,Price ({money}/kWh)", *lines(AT + ",25"))
+    np.testing.assert_allclose(read(buy_price=path, timezone=ZONE)["buy_price"], 0.25)
+
+
+def test_high_prices_need_a_known_currency(write):
+    path = write("time,Hind (s/kWh)", *lines(AT + ",25"))
+    with pytest.raises(InputError, match=r"no known currency.*ct/kWh"):
+        read(buy_price=path, timezone=ZONE)
+    np.testing.assert_allclose(read(buy_price=path, timezone=ZONE, unit="JPY/kWh")["buy_price"], 25)
+    path = write("time,Price (JPY/kWh)", *lines(AT + ",25"))
+    np.testing.assert_allclose(read(buy_price=path, timezone=ZONE)["buy_price"], 25)
+
+
+def test_a_household_with_the_name_of_a_register_is_read_when_listed(write):
+    path = write("time,Ash,Elm,Day", *lines(AT + ",1,2,{v}"))
+    with pytest.raises(InputError, match="list a column for each household"):
+        read(load=path, timezone=ZONE)
+    load = read(load={"file": path, "column": ["Ash", "Elm", "Day"]}, timezone=ZONE)["load"]
+    assert load["household"].values.tolist() == ["Ash", "Elm", "Day"]
+    assert_same(load.sel(household=["Day"]))
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "is_home"),
+    [("Max", "{v}", True), ("Max", "2", False), ("Day", "{s.day}", False)],
+)
+def test_a_household_with_the_name_of_a_statistic(write, name, cell, is_home):
+    path = write(f"time,Ash,Elm,{name}", *lines(f"{AT},1,2,{cell}"))
+    homes = read(load=path, timezone=ZONE)["household"].values.tolist()
+    assert homes == ["Ash", "Elm", *[name] * is_home]
+
+
+@pytest.mark.parametrize("name", ["Solar radiation (W/m²)", "Yield (kWh/kWp)"])
+def test_an_amount_per_area_or_size_is_not_pv(write, name):
+    with pytest.raises(InputError, match="does not look like pv"):
+        read(pv=write(f"time,{name}", *lines(AT + ",{v}")), timezone=ZONE)
+
+
+def test_files_named_after_months_are_not_households(write):
+    rows = lines(AT + ",{v}")
+    parts = {"meter_2024-10.csv": rows[:10], "meter_2024-11.csv": rows[10:]}
+    paths = [write("time,kWh", *part, name=name) for name, part in parts.items()]
+    with pytest.raises(InputError, match=r"differ only in a date.*household='home'"):
+        read(load=paths, timezone=ZONE)
+    assert_same(read(load=paths, timezone=ZONE, household="home")["load"])

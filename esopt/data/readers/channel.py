@@ -12,6 +12,7 @@ from esopt.data.readers.words import key, role_of, says, without
 from esopt.errors import listing, unknown
 
 _STAND_INS = {"load": "import", "pv": "export"}
+_WHOLES = ("aggregate", "community", "combined", "mains")  # the sum of the rest, or one more load
 _RATES = ("rate", "tariff", "tarif", "tarief")
 
 
@@ -178,11 +179,24 @@ def _flows(source: Source, channels: list[Channel], kind: str) -> list[Channel]:
         channels = [channel for channel in channels if channel.role == role]
         if channels and role != kind:
             source.note(f"The meter's {role} stands in for {kind}.")
-    parts = [channel for channel in channels if not _is_total(channel)]
+    if len(channels) > 1 and any(key(c.household) in _WHOLES for c in channels):
+        return []
+    parts = [c for c in channels if not _is_total(c) or _is_called_max(c, channels)]
     if 1 < len(parts) < len(channels):
         source.note("A column of totals was left out.")
         return parts
     return channels if len(parts) in (0, len(channels)) else []
+
+
+def _is_called_max(channel: Channel, channels: list[Channel]) -> bool:
+    """Among households, a lone `Max` that repeats none of them is one more."""
+    others = [c for c in channels if c is not channel]
+    if key(channel.household) != "max" or len(others) < 2:
+        return False
+    if any(not c.household or c.says(words.SUMMARY - words.TOTAL) for c in others):
+        return False
+    rows = zip(channel.cells, *(c.cells for c in others), strict=False)
+    return any(own not in rest for own, *rest in rows)
 
 
 def _is_total(channel: Channel) -> bool:

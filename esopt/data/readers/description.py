@@ -84,9 +84,9 @@ def describe_file(path: str | PathLike[str], **options: Any) -> FileDescription:
     start, end = (datetime.fromtimestamp(at, UTC) for at in (first, last))
     if not clock.is_zoned:
         start, end = start.replace(tzinfo=None), end.replace(tzinfo=None)
-    ends = (None, None) if clock.counted else (start, end)
+    since, until = (None, None) if clock.counted else (start, end)
     span = f"{clock.text(first)} to {clock.text(last - step if clock.counted else last)}"
-    return FileDescription(source.path, *ends, step / HOUR, figures, (*source.notes,), span)
+    return FileDescription(source.path, since, until, step / HOUR, figures, (*source.notes,), span)
 
 
 def _is_price(source: Source, channel: Channel, channels: list[Channel]) -> bool:

@@ -200,7 +200,7 @@ def _channels(source: Source, body: _Body, above: list[str]) -> Iterator[Channel
     units = [c for c in body.labels if says(c.name, words.UNIT) or is_unit(c.cells[0])]
     units = [column for column in units if any(unit_in(c, alone=True) for c in set(column.cells))]
     constant = [c.cells[0] for c in body.labels if len(set(c.cells)) == 1]
-    values = [c for c in body.values if c.kind != "blank" or not _is_aside(c.name)]
+    values = [c for c in body.values if c.kind != "blank" or not _is_aside(c)]
     general = unit_above(above) or unit_above([source.path.name])
     # Where a row names its meter, its columns are that meter's quantities, and not households.
     one_meter = len(values) > 1 and any(_names_only(label, words.METER) for label in body.labels)
@@ -222,7 +222,7 @@ def _channels(source: Source, body: _Body, above: list[str]) -> Iterator[Channel
                 titles=(*parts, column.name),
                 household=_household(keys, parts, own_name),
                 role=role_of(" ".join(parts)) or role_of(text if len(values) > 1 else context),
-                aside=_is_aside(column.name)
+                aside=_is_aside(column)
                 or any(unit and not unit_in(unit) for unit in written)
                 or says(text, _NOT_ACTIVE),
                 units=(_as_unit(column.name), *own, *parts, *filter(_names_unit, constant)),
@@ -245,13 +245,17 @@ def _names_unit(text: str) -> bool:
     return not is_unit(text) and unit_in(text) is not None
 
 
-def _is_aside(name: str) -> bool:
+def _is_aside(column: Column) -> bool:
     """Whether a column holds something other than energy or its price, such as a cost."""
+    name = column.name
     if says(name, words.PRICE) or _is_price(name):
         return False
     if unit_in(name):
-        return says(name, _NOT_ACTIVE | {"capacity", "soc"})
-    return says(name, words.NOT_ENERGY | MONEY) or words.key(name) in words.SLOT | {"day"}
+        specific = re.search(r"/(m2|kwp)", words.key(name)) is not None
+        return specific or says(name, _NOT_ACTIVE | {"capacity", "soc"})
+    if words.key(name) == "day":  # the day of the month, or somebody's name
+        return all(cell.isdecimal() or not cell for cell in column.cells)
+    return says(name, words.NOT_ENERGY | MONEY) or words.key(name) in words.SLOT
 
 
 def _one_unit(source: Source, cells: Cells, rows: Integers) -> str:

@@ -10,7 +10,8 @@ from esopt.data.readers.readings import Readings, in_order
 from esopt.data.readers.series import Series, duration
 from esopt.data.readers.slots import held_series, slot_series, steadied
 from esopt.data.readers.stamps import HOUR
-from esopt.data.readers.units import Unit, unit_in
+from esopt.data.readers.units import MONEY, Unit, unit_in
+from esopt.data.readers.words import says
 
 PRICE_UNITS = "money/kWh"
 _MEANINGS = {"energy": "per reading", "power": "of mean power", "price": ""}
@@ -76,12 +77,16 @@ def _unit(source: Source, channel: Channel, kind: str, in_cells: str) -> Unit | 
 
 
 def _check_price(readings: Readings, unit: Unit | None) -> None:
-    if unit is not None:
+    channel = readings.channel
+    texts = (*channel.units, channel.general_unit, *channel.cells[:1])
+    named = readings.source.options.unit or any(says(text, MONEY) for text in texts)
+    if unit is not None and (named or unit.scale != 1):  # else it may be cents by another name
         return
     known = np.abs(readings.values[np.isfinite(readings.values)])
     if len(known) and known.mean() > 5:
         raise readings.source.error(
-            f"{readings.channel.name} has no unit, and its prices average {known.mean():.4g}. "
+            f"{channel.name} has no {'known currency' if unit else 'unit'}, and its prices "
+            f"average {known.mean():.4g}. "
             "Give unit='EUR/MWh', 'ct/kWh' or 'EUR/kWh'; any currency will do."
         )
     readings.source.note("The file names no unit; prices of this size are per kWh.")

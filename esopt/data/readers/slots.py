@@ -47,7 +47,8 @@ def slot_series(readings: Readings, is_energy: bool, units: str | None) -> Serie
     """Evenly stepped readings, as a series. Energy is spread over its slot."""
     source, marks = readings.source, readings.channel.stamps.marks
     if readings.lengths.any():
-        source.note("The file gives both ends of each slot.")
+        if not readings.clock.counted:
+            source.note("The file gives both ends of each slot.")
         lengths = _given_lengths(readings)
     else:
         _note_marks(readings)

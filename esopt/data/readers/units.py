@@ -8,7 +8,8 @@ from esopt.data.readers.words import FLOW, GENERIC, PRICE, says, without, words
 
 _ENERGY = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3, "gwh": 1e6}
 _POWER = {"w": 1e-3, "watt": 1e-3, "watts": 1e-3, "kw": 1.0, "kilowatts": 1.0, "mw": 1e3}
-_CENTS = frozenset(("ct", "cts", "cent", "cents", "pence", "ore", "rp", "snt", "¢", "eurocent"))
+_HUNDREDTHS = "ct cts cent cents centimes centimos pence ore rp rappen snt gr ¢ eurocent ceur gbx"
+_CENTS = frozenset(_HUNDREDTHS.split())
 _CODES = "eur euro usd gbp aud cad nzd chf sek nok dkk pln czk huf jpy cny hkd inr kr € $ £ ¥ money"
 MONEY = frozenset(_CODES.split()) | _CENTS
 _MASSES = frozenset(("kg", "co2", "co2e", "gco2", "gco2e", "gco2eq", "kgco2", "tco2", "lb"))

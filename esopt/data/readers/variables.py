@@ -25,6 +25,7 @@ from esopt.data.readers.units import without_unit
 from esopt.data.readers.words import key
 from esopt.errors import InputError, listing, unknown
 
+_PERIOD = re.compile(r"(?<!\d)20[0-4]\d[-_](?:0[1-9]|1[0-2])(?:[-_][0-3]\d)?(?!\d)")
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
@@ -53,8 +54,9 @@ def read_variable(
     sources = [replace(source, counted_step=counted_step) for source, _ in files]
     per_file = len(files) > 1 or files[0][1]
     parts: dict[str, list[Series]] = defaultdict(list)
-    for source, stem in zip(sources, _stems(sources), strict=True):
-        found = _households(source, name)
+    contents = [_households(source, name) for source in sources]
+    stems = _stems(sources, one_each=all(len(found) == 1 for found in contents))
+    for source, stem, found in zip(sources, stems, contents, strict=True):
         if source.options.household or (per_file and len(found) == 1):
             found = {source.options.household or stem: _only(source, found)}
         for label, series in found.items():
@@ -123,10 +125,16 @@ def _natural(path: Path) -> str:
     return re.sub(r"\d+", lambda number: number[0].zfill(20), str(path).casefold())
 
 
-def _stems(sources: list[Source]) -> list[str]:
+def _stems(sources: list[Source], one_each: bool) -> list[str]:
     """A household for each file: its name less words such as `load`, or else its folder's."""
     paths = [source.path.absolute() for source in sources]
     anonymous = [source.options.household is None for source in sources]
+    undated = {path.with_stem(_PERIOD.sub("-", path.stem)) for path in paths}
+    if len(undated) == 1 < len(set(paths)) and all(anonymous) and one_each:
+        raise InputError(
+            f"{listing(s.path for s in sources)} differ only in a date. If they are one household's"
+            ", give its name, as in household='home'. If not, give each its household."
+        )
     for stems in (
         [household_in(path.stem) for path in paths],
         [path.stem for path in paths],
@@ -148,18 +156,19 @@ def _households(source: Source, name: str) -> dict[str, Series]:
     kind = kind_of(name)
     _refuse_patchy_units(source, chosen)
     groups: dict[str, list[Channel]] = defaultdict(list)
+    listed, has_homes = len(wanted or ()) > 1, any(channel.household for channel in chosen)
     for channel in chosen:
-        one_home = source.options.household and len(wanted or ()) > 1
-        groups[
-            "" if one_home else without_unit(channel.name) if kind == "own" else channel.household
-        ] += [channel]
+        by_title = kind == "own" or (listed and has_homes and not channel.household)
+        label = without_unit(channel.name) if by_title else channel.household
+        groups["" if listed and source.options.household else label] += [channel]
     for label, group in groups.items():
         registers = len({c.role for c in group}) == 1 and all(c.is_register for c in group)
-        summed = kind != "price" and (registers or len(wanted or ()) > 1)
+        summed = kind != "price" and (registers or listed)
         if (len(group) > 1 and not summed) or (not label and len(groups) > 1):
             raise source.error(
                 f"{listing(repr(c.name) for c in chosen)} could each be {name}. "
                 + column_advice(chosen, kind)
+                + " Or list a column for each household." * (len(groups) > 1)
             )
         if len(group) > 1:
             source.note(f"{' and '.join(c.name for c in group)} were added up.")

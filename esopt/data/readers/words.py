@@ -15,7 +15,7 @@ ROLES = {
     "export": _set(
         "export exported exports injection injected injectie injecao injetada inyeccion feedin "
         "einspeisung netzeinspeisung teruglevering returned immessa immissione vertida excedente "
-        "sell selling sold eingespeist oddanie dodavka"
+        "sell selling sold ret eingespeist oddanie dodavka"
     ),
     "import": _set(
         "import imported imports offtake afname bezug netzbezug levering soutirage prelevata "
@@ -82,6 +82,7 @@ _PHRASES = {
     r"from[\W_]+grid|grid[\W_]+(?:consumption|usage)": "fromgrid",
     r"self[\W_]*(?:consum[a-z]*|use)|consumed[\W_]+directly|autocons[a-z]*": "selfuse",
     r"direkt[\W_]*verbraucht?|eigen(?:verbrauch|deckung)": "selfuse",
+    r"(?<![^\W_])c€": "cent",
     r"off[\W_]+peak": "offpeak",
     r"(?:unit|tariff)[\W_]+rate": "price",
     r"day[\W_]+ahead": "dayahead",
@@ -97,7 +98,7 @@ _PHRASES = {
 def words(text: str) -> tuple[str, ...]:
     """The lower-case words and signs of a text, without accents."""
     text = re.sub(r"([kM]W[hH]?)(?![a-z])", lambda unit: f" {unit[1].lower()}", text[:2000])
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text.replace("GBp", "pence"))
     text = unicodedata.normalize("NFKD", text.casefold().replace("ø", "o"))
     text = "".join(sign for sign in text if not unicodedata.combining(sign))
     for phrase, word in _PHRASES.items():
