@@ -6,7 +6,7 @@ from esopt.algebra.program import Program
 from esopt.algebra.terms import Terms
 from esopt.data.axes import Floats, Integers
 from esopt.solvers.backends.base import Limits, Solve
-from esopt.solvers.propagation import implied_bounds
+from esopt.solvers.propagation import implied_bounds, with_exclusion_cuts
 
 _FAR = 100
 
@@ -22,7 +22,8 @@ def bounds_for_binaries(program: Program, cutoff: float, limits: Limits, solve: 
         used = np.flatnonzero(program.cost)
         budget = cutoff - program.offset + 1e-6 * (1 + abs(cutoff))
         costs = Terms(np.zeros_like(used), used, program.cost[used])
-        affordable = program.with_rows(costs, np.array([-np.inf]), np.array([budget]))
+        tightened = with_exclusion_cuts(program)
+        affordable = tightened.with_rows(costs, np.array([-np.inf]), np.array([budget]))
         continuous = affordable.but(integer=np.zeros(program.size, bool))
         most = solve(continuous.with_objective(-priced.astype(np.float64)), limits.without_deadline)
         if most.status == "optimal":

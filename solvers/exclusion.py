@@ -42,7 +42,11 @@ def solve_exclusive(program: Program, limits: Limits, solve: Solve) -> Solution:
         return Solution("solver_error", message=_UNPROVED)
     if found.values is None or found.within(limits.gap, relaxed.bound):
         return found
-    return found.but(status="feasible", bound=relaxed.bound, message=_UNPROVED)
+    upper = bounds_for_binaries(program, found.objective, limits, solve)  # now there is a cutoff
+    found = found.but(status="feasible", bound=relaxed.bound)
+    if np.isfinite(upper[program.pairs]).all():
+        return _search(program, upper, guarded, found, limits, solve)
+    return found.but(message=_UNPROVED)
 
 
 def _search(

@@ -34,6 +34,30 @@ def implied_bounds(program: Program) -> tuple[Floats, Floats]:
     return lower, upper
 
 
+def with_exclusion_cuts(program: Program) -> Program:
+    """With rows that "never both" implies, and that keep a pair from growing together.
+
+    A paired column is 0, or its partners are. So it is at most what the rest of an equation
+    can ask of it: an import is at most the load and the charge, whatever the export.
+    """
+    partners, equal = _partners(program), np.flatnonzero(program.row_lower == program.row_upper)
+    rows, columns, factors = terms_of(program.matrix[equal])
+    paired = (np.diff(partners.indptr)[columns] > 0) & (factors != 0)
+    rows, columns, factors = equal[rows[paired]], columns[paired], factors[paired]
+    if not (count := len(rows)):
+        return program
+    cut, other, weight = terms_of(program.matrix[rows])
+    weight = weight / factors[cut]
+    rest = (other != columns[cut]) & (partners[columns[cut], other] == 0) & (weight != 0)
+    endless = np.bincount(cut[rest], np.isinf(program.lower[other[rest]]), count) > 0
+    least = np.where(rest, weight * np.nan_to_num(program.lower[other], neginf=0), 0)
+    asked = np.maximum(program.row_upper[rows] / factors - np.bincount(cut, least, count), 0)
+    sides = asked + np.bincount(cut, least * (weight < 0), count)
+    kept = (rest & (weight < 0)) | (other == columns[cut])
+    terms = Terms(cut[kept], other[kept], weight[kept])
+    return program.with_rows(terms, np.full(count, -np.inf), np.where(endless, np.inf, sides))
+
+
 def _partners(program: Program) -> Matrix:
     pairs = np.concatenate([program.pairs, program.pairs[:, ::-1]])
     partners = matrix_of(Terms(*pairs.T, np.ones(len(pairs))), program.size, program.size)  # type: ignore[call-arg]

@@ -85,8 +85,8 @@ def test_sizing_at_negative_prices_burns_no_energy(method):
 
 
 def test_sizing_when_exports_pay_more_is_honest_about_its_proof():
-    inputs = {"load": [1, 2, 1, 3], "buy_price": [0.1, 0.4, 0.1, 0.4], "sell_price": 0.2}
-    problem = es.models.community(**inputs, capacity="optimise", capacity_cost=250)
+    inputs = {"load": [1, 2, 1, 3], "buy_price": [0.1, 0.4, 0.1, 0.4], "sell_price": 0.5}
+    problem = es.models.community(**inputs, capacity="optimise", capacity_cost=880)
     result = es.solve(problem)
     limited = es.solve(problem.assign(import_limit=50, export_limit=50))
     assert (result.status, result.gap, limited.status) == ("feasible", None, "optimal")
@@ -104,3 +104,22 @@ def test_a_users_billed_cost_reaches_each_households_bill():
 
     problem = es.models.community(load={"a": [1], "b": [3]}, buy_price=1, metering="separate")
     np.testing.assert_allclose(es.solve(problem + levy)["household_bill"], [1.5, 4.5])
+
+
+@pytest.mark.parametrize("method", ["highs", "cvxpy", "pyomo"])
+@pytest.mark.parametrize(
+    ("prices", "capacity_cost", "capacity", "objective"),
+    [
+        ({"buy_price": [-0.1, 0.3]}, 4380, 0, 0.2),
+        ({"buy_price": [-0.1, 0.3]}, 438, 2, -0.2 + 0.2),
+        ({"buy_price": [0.1, 0.3], "sell_price": [0.2, 0]}, 350.4, 2, 0.2 + 0.16),
+    ],
+)
+def test_a_size_is_proved_when_exports_pay_more(method, prices, capacity_cost, capacity, objective):
+    problem = es.models.community(
+        load=[1, 1], capacity="optimise", capacity_cost=capacity_cost, **prices
+    )
+    result = es.solve(problem, method)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(objective, abs=1e-6)
+    assert float(result["capacity"]) == pytest.approx(capacity, abs=1e-5)
