@@ -45,7 +45,9 @@ def report(inputs: Inputs, values: Values, benchmark: Values | None) -> Result:
     rtp_bills = np.full(len(bills), np.nan) if benchmark is None else benchmark["household_bill"]
     fair = rtp_bills - share  # (28), (29)
     # A fair bill that is 0 but for rounding would give an arbitrary, huge ratio.
-    user_unfairness = _ratio(np.abs(bills - fair), np.abs(fair), 1e-12 * abs(share))  # (26)
+    any_load = bool(inputs["load"].values.any())
+    noise = 1e-10 * (abs(share) + np.abs(rtp_bills).mean()) if any_load else np.inf
+    user_unfairness = _ratio(np.abs(bills - fair), np.abs(fair), noise)  # (26)
     total = inputs.step_hours * values["total_consumption"]
     with np.errstate(divide="ignore", invalid="ignore"):
         billed = np.where(is_empty(total), np.nan, values["price"] * total)
@@ -59,7 +61,7 @@ def report(inputs: Inputs, values: Values, benchmark: Values | None) -> Result:
         "user_unfairness": Labelled(user_unfairness, each),
     }
     for name in ("energy_cost", "total_welfare"):  # (33), (34)
-        ratio = figures[name] / usual[name] if usual and usual[name] else np.nan
+        ratio = figures[name] / usual[name] if any_load and usual and usual[name] else np.nan
         outputs[f"{name}_ratio"] = Labelled(ratio)
     missing = "the rtp equilibrium was not found, so fair bills and the ratios to it are NaN."
     return Result(

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import esopt as es
+from esopt.core.equilibrium import PROVIDER, USERS
 from tests.models import awkward
 from tests.models.awkward import Draw
 
@@ -152,11 +153,18 @@ def test_sharing(seed):
 
 @given(seeds)
 def test_pricing(seed):
-    """The audit has a solver find each level's best response to the fast path's answer."""
-    inputs = awkward.pricing(Draw(seed))
+    """Neither level gains by a solver's best response, which its own fast path must equal."""
+    draw = Draw(seed)
+    inputs = awkward.pricing(draw)
     problem = es.models.pricing(**inputs)
     result = es.solve(problem, "fast")
-    if result.status == "optimal":
-        assert result["certified"] and es.audit(problem, result).breaches == ()
-    else:
+    if result.status != "optimal":
         assert inputs["scheme"] in ("rtp_s", "f_rtp_s") and not result["converged"], result.notes
+        return
+    assert result["certified"]
+    for name, signal in ((USERS, "price"), (PROVIDER, "total_consumption")):
+        level = problem.level(name, **{signal: result[signal].values}, price_slope=0.0)
+        (best, _), (fast, _) = outcome(level, "highs"), outcome(level, "fast")
+        audit = es.audit(level, result)
+        assert {breach.name for breach in audit.breaches} <= {"the reported objective"}
+        assert_allclose([audit.objective, fast.objective], best.objective, 1e-6, 1e-6 * draw.money)

@@ -274,3 +274,11 @@ def test_sweeps_that_would_circle_are_damped():
     inputs = {"load": [[10, 0], [4, 9]], "max_load": 12, "load_type": "shiftable", "capacity": 5}
     result = es.solve(es.models.pricing(**inputs, initial_stored_cost=40))
     assert result.status == "optimal" and result["sweeps"] > 500
+
+
+@pytest.mark.parametrize("method", ["fast", "cvxpy"])
+@pytest.mark.parametrize(("other", "capacity"), [([0, 0], 10), ([3, 5], 0), ([4, 4], 10)])
+def test_rounding_does_not_pass_for_a_fair_bill(method, other, capacity):
+    problem = es.models.pricing(load=[[0, 0], other], willingness_to_pay=1, capacity=capacity)
+    unfairness = es.solve(problem, method)["user_unfairness"].values
+    assert np.isnan(unfairness).tolist() == [True, not any(other)]
