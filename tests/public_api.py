@@ -82,7 +82,7 @@ CLASSES = {
     "Moment": (Moment, EVERY),
     "Meter": (Meter, " ".join(item.name for item in fields(Meter))),
     "Benchmark": (timing.Benchmark, EVERY),
-    "Benchmark row": (timing.Row, " ".join(["to_json", *(f.name for f in fields(timing.Row))])),
+    "Benchmark row": (timing.Row, " ".join(["to_dict", *(f.name for f in fields(timing.Row))])),
     "Reproduction": (Reproduction, EVERY),
     "Exhibit": (Exhibit, EVERY),
     "Panel": (Panel, "data quantity title"),
@@ -239,7 +239,7 @@ def _json_keys():
             "failure": _printed("solve", "case.json", "--set", "import_limit=0"),
         }
     # These two commands take long, and print just what these methods give.
-    printed["bench"] = [timing.Row(model="farm", size=1, method="fast").to_json()]
+    printed["bench"] = [timing.Row(model="farm", size=1, method="fast").to_dict()]
     exhibit = Exhibit("Fig. 1", "", [], [Finding("cost", 1.0, 1.0, True)])
     printed["reproduce"] = Reproduction("cao", "", "", 0, True, {"Fig. 1": exhibit}).to_dict()
     for command, content in printed.items():

@@ -116,7 +116,7 @@ def _benchmark(problem, path):
     unnamed |= {"memory_bytes": 2**33, "load": 0.0}
     timed = type(timed)(timed.rows, timed.machine | unnamed)
     timed.to_json(path)
-    return plain({"machine": timed.machine, "rows": [row.to_json() for row in timed]})
+    return plain({"machine": timed.machine, "rows": [row.to_dict() for row in timed]})
 
 
 def write_missing():

@@ -53,7 +53,7 @@ def bench(
         found = benchmark(chosen, numbers, names_in(methods), **options)
     except WrongAnswerError as error:
         found, failure = error.benchmark, error
-    reply(as_json, lambda: [row.to_json() for row in found], found)
+    reply(as_json, lambda: [row.to_dict() for row in found], found)
     if out:
         found.to_json(out)
     if draw:

@@ -15,7 +15,7 @@ def test_a_case_is_timed_saved_drawn_and_compared(esopt):
     command = ("bench", "case.json", "--set", "capacity=2", "--sizes", "2,3", *QUICK)
     first = esopt(*command, "--out", "run.json", "--plot", "run.svg", "--json")
     assert [row["objective"] for row in first.json] == pytest.approx([0.2, 0.4])
-    assert [row.to_json() for row in es.open_benchmark("run.json")] == first.json
+    assert [row.to_dict() for row in es.open_benchmark("run.json")] == first.json
     assert "<svg" in Path("run.svg").read_text()
     second = esopt(*command, "--against", "run.json")
     assert second.status == 0 and "memory_ratio" in second.out

@@ -115,6 +115,14 @@ def test_the_time_limit_ends_a_cell_that_never_returns(tmp_path):
         os.kill(int((tmp_path / "process").read_text()), 0)
 
 
+def test_an_import_counts_as_a_cold_start_and_not_towards_the_limit(tmp_path, monkeypatch):
+    (tmp_path / "slow_to_import.py").write_text("import time; time.sleep(2); objective = 1.0")
+    monkeypatch.syspath_prepend(tmp_path)
+    methods = {"mine": lambda _: __import__("slow_to_import").objective}
+    (found,) = es.benchmark(community(2), methods=methods, time_limit=1.9, repeat=1)
+    assert found.objective == 1 and found.cold_seconds >= 2
+
+
 def test_wrong_answers_and_failures_fail_the_run_and_keep_the_rows():
     problem = community(6)
     right = es.solve(problem).objective

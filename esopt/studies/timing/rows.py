@@ -72,7 +72,7 @@ class Row:
         said += [self.reason] * bool(self.reason and self.status != "skipped")
         return [f"{self.title}: {'FAILED: ' * self.wrong}{'; '.join(said)}"] * bool(said)
 
-    def to_json(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
 
@@ -96,12 +96,12 @@ class Benchmark:
         return rows[key]
 
     def to_pandas(self) -> pd.DataFrame:
-        return pd.DataFrame([row.to_json() for row in self.rows])
+        return pd.DataFrame([row.to_dict() for row in self.rows])
 
     def to_json(self, path: str | Path) -> None:
         """Save the rows and the machine, for `es.open_benchmark`."""
         head = {"format": FORMAT, "format_version": FORMAT_VERSION, "machine": self.machine}
-        write_atomically(path, json_text({**head, "rows": [row.to_json() for row in self.rows]}))
+        write_atomically(path, json_text({**head, "rows": [row.to_dict() for row in self.rows]}))
 
     def against(self, earlier: "Benchmark") -> pd.DataFrame:
         """The cells that both runs have. `ratio` is this run's time over the earlier one's.
@@ -119,7 +119,7 @@ class Benchmark:
         formats |= {"spread": ".0%", "cold": ".3g", **dict.fromkeys(PHASES, ".2g"), "MB": ".1f"}
         formats |= {"difference": "+.1g", "violation": ".1g"}
         cells = [
-            row.to_json()
+            row.to_dict()
             | {
                 "method": row.method + "*" * row.is_partial,
                 "status": "WRONG" if row.wrong and row.objective is not None else row.status,

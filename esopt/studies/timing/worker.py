@@ -20,6 +20,7 @@ PATIENCE = 120.0
 """The least seconds allowed for starting, or for an audit. Neither counts as solving."""
 _PULSE = 0.25
 _KILLED = -9
+_LOADING, _LOADERS = "loading", ("numba.core.dispatcher", "importlib._bootstrap")
 _COMMAND = f"from {__name__} import serve; serve()"
 
 
@@ -54,7 +55,7 @@ class Worker:
             process.stdin.flush()
         facts: Facts = {}
         left = dict.fromkeys(("starting", CHECKING), max(PATIENCE, cell.time_limit))
-        left[SOLVING], stage = cell.time_limit, "starting"
+        left[SOLVING], left[_LOADING], stage = cell.time_limit, 5 * PATIENCE, "starting"
         while stage != DONE:
             start = time.monotonic()
             try:
@@ -68,11 +69,10 @@ class Worker:
                 reason = f"its process ended with code {process.returncode}"
                 reason += ", perhaps for lack of memory" * (process.returncode == _KILLED)
                 return facts | {"status": "crashed", "reason": reason, "wrong": True}
-            if not message.pop("compiling", False):
-                left[stage] -= time.monotonic() - start
+            left[_LOADING if message.pop(_LOADING, False) else stage] -= time.monotonic() - start
             if "faults" in message:
                 raise InputError(*message["faults"])
-            if not message and left[stage] <= 0:
+            if not message and min(left[stage], left[_LOADING]) <= 0:
                 self.stop()
                 return facts | _ended(facts, stage, cell.time_limit)
             stage = message.pop("stage", stage)
@@ -154,7 +154,7 @@ def serve() -> None:
 
 
 def _pulse(send: Callable[[Facts], None]) -> None:
-    """Say whether a kernel is being compiled: ending that would lose it, on every run."""
+    """Say whether this is importing or compiling, which a short limit must not cut off."""
     while True:
         time.sleep(_PULSE)
         modules = {
@@ -162,4 +162,4 @@ def _pulse(send: Callable[[Facts], None]) -> None:
             for top in sys._current_frames().values()
             for frame, _ in traceback.walk_stack(top)
         }
-        send({"compiling": "numba.core.dispatcher" in modules})
+        send({_LOADING: not modules.isdisjoint(_LOADERS)})
