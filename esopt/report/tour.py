@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Iterable, Iterator
 
+from esopt.core.equilibrium import PROVIDER, Equilibrium, at_level
 from esopt.core.formulation import Formulation
 from esopt.core.part import constraint
 from esopt.core.problem import Problem
@@ -28,13 +29,15 @@ def tour(models: Iterable[str] | None = None) -> Iterator[str]:
 
 
 def _with_a_rule(problem: Problem, free: Result) -> Iterator[str]:
-    flow = next(name for name in _CAPPED if name in free)
-    limit = float(f"{0.6 * float(free[flow].max()):.2g}")
+    reported = {str(name).removeprefix("pooled_"): name for name in free.outputs}
+    flow = next(name for name in _CAPPED if name in reported)
+    limit = float(f"{0.6 * float(free.outputs[reported[flow]].max()):.2g}")
 
     def gentle(m: Formulation) -> object:
         return m[flow] <= limit
 
-    capped = problem + constraint(gentle)
+    rule = constraint(gentle)
+    capped = problem + (at_level(PROVIDER, rule) if isinstance(problem, Equilibrium) else rule)
     result = solve(capped)
     yield f'\nWith a rule of your own, `gentle`, that m["{flow}"] <= {limit:g}:'
     summary = (
