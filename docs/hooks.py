@@ -1,6 +1,6 @@
 """MkDocs hooks that fill in tables of inputs and draw figures, and the runner of a page's examples.
 
-A block with a `title="name"` is saved under that name. Otherwise Python blocks run in one namespace,
+A block with a `title="name"` is saved under that name. Otherwise Python blocks share a namespace,
 and in `sh` blocks each line that starts with `esopt` runs.
 """
 

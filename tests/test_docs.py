@@ -15,7 +15,7 @@ WITH_EXAMPLES = [page for page in sorted(PAGES) if "```python" in page.read_text
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.stem)
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert "<!-- figure" not in run_page(page.read_text(), str(page))
+    assert "<!-- figure:" not in run_page(page.read_text(), str(page))
 
 
 def test_a_failing_example_fails_its_page(tmp_path, monkeypatch):

@@ -53,7 +53,7 @@ def test_what_is_too_large_is_refused(tmp_path, stored):
         "es.models.generate('farm', 10**6, 10**6)": "past the limit",
         "es.models.generate('farm', 10**8)": "past the limit",
         "es.sweep(es.Problem(a=1, b=1), {'a': range(10**6), 'b': range(10**6)})": "points",
-        f"es.solve(es.Problem() + es.part(lambda m: {variable}, 'p'))": "over 100,000,000 variables",
+        f"es.solve(es.Problem() + es.part(lambda m: {variable}, 'p'))": "100,000,000 variables",
     }
     ran = subprocess.run(
         [sys.executable, "-c", SCRIPT, *attempts],

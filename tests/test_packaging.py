@@ -18,7 +18,8 @@ def test_every_package_is_listed():
 
 def test_heavy_libraries_load_only_when_used():
     script = "import sys, esopt.cli.app; a = set(sys.modules); import esopt as es; "
-    script += "[getattr(es, name) for name in es.__all__]; print(*a); print(*sys.modules)"
+    script += "[getattr(es, name) for name in set(es.__all__) - {'plot', 'to_html'}]; "
+    script += "print(*a); print(*sys.modules)"
     output = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )

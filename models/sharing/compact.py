@@ -76,4 +76,5 @@ def by_household(result: Result) -> Values:
 
 def _shared(total: Floats, claims: Floats) -> Floats:
     claimed = claims.sum(axis=0)
-    return claims * np.divide(total, claimed, out=np.ones_like(total), where=claimed > total)
+    share: Floats = np.divide(total, claimed, out=np.ones_like(total), where=claimed > total)
+    return claims * share
