@@ -12,7 +12,8 @@ from esopt.data.readers.words import key, role_of, says, without
 from esopt.errors import listing, unknown
 
 _STAND_INS = {"load": "import", "pv": "export"}
-_WHOLES = ("aggregate", "community", "combined", "mains")  # the sum of the rest, or one more load
+_WHOLES = ("aggregate", "community", "combined")  # the sum of the rest, or one more load
+_MAINS = frozenset({"mains"})  # the same, or one leg of it
 _RATES = ("rate", "tariff", "tarif", "tarief")
 
 
@@ -135,9 +136,11 @@ def by_meaning(source: Source, channels: list[Channel], name: str) -> list[Chann
 
 def column_advice(channels: list[Channel], kind: str) -> str:
     """Name the likeliest column, since people copy an example."""
+    unnamed_first = kind != "load" or any(channel.role == "pv" for channel in channels)
+    others = (None, _STAND_INS.get(kind)) if unnamed_first else ("import", None)
 
     def doubts(channel: Channel) -> tuple[bool, bool, int, bool]:
-        roles = (kind, None, _STAND_INS.get(kind), channel.role)
+        roles = (kind, *others, channel.role)
         unfit = channel.aside or channel.is_price != (kind == "price")
         return unfit, channel.is_empty, roles.index(channel.role), bool(channel.household)
 
@@ -179,7 +182,7 @@ def _flows(source: Source, channels: list[Channel], kind: str) -> list[Channel]:
         channels = [channel for channel in channels if channel.role == role]
         if channels and role != kind:
             source.note(f"The meter's {role} stands in for {kind}.")
-    if len(channels) > 1 and any(key(c.household) in _WHOLES for c in channels):
+    if len(channels) > 1 and any(key(c.household) in _WHOLES or c.says(_MAINS) for c in channels):
         return []
     parts = [c for c in channels if not _is_total(c) or _is_called_max(c, channels)]
     if 1 < len(parts) < len(channels):

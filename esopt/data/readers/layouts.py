@@ -20,7 +20,7 @@ from esopt.data.readers.options import Source
 from esopt.data.readers.stamps import Stamps
 from esopt.data.readers.table import Table, find_table
 from esopt.data.readers.timing import day_columns, row_stamps, with_marks
-from esopt.data.readers.units import MONEY, is_unit, unit_above, unit_in
+from esopt.data.readers.units import MONEY, is_unit, other_unit_in, unit_above, unit_in
 from esopt.data.readers.words import role_of, says, without
 from esopt.errors import listing
 
@@ -198,9 +198,10 @@ def _channels(source: Source, body: _Body, above: list[str]) -> Iterator[Channel
     if unused := [c.name for c in body.labels if all(c.name != key.name for key in keys)]:
         source.note(f"Columns that hold no readings: {listing(map(repr, unused))}.")
     units = [c for c in body.labels if says(c.name, words.UNIT) or is_unit(c.cells[0])]
-    units = [column for column in units if any(unit_in(c, alone=True) for c in set(column.cells))]
+    units = [column for column in units if any(map(_is_any_unit, set(column.cells)))]
     constant = [c.cells[0] for c in body.labels if len(set(c.cells)) == 1]
-    values = [c for c in body.values if c.kind != "blank" or not _is_aside(c)]
+    asides = _asides(body.values)
+    values = [c for c in body.values if c.kind != "blank" or c.name not in asides]
     general = unit_above(above) or unit_above([source.path.name])
     # Where a row names its meter, its columns are that meter's quantities, and not households.
     one_meter = len(values) > 1 and any(_names_only(label, words.METER) for label in body.labels)
@@ -222,7 +223,7 @@ def _channels(source: Source, body: _Body, above: list[str]) -> Iterator[Channel
                 titles=(*parts, column.name),
                 household=_household(keys, parts, own_name),
                 role=role_of(" ".join(parts)) or role_of(text if len(values) > 1 else context),
-                aside=_is_aside(column)
+                aside=column.name in asides
                 or any(unit and not unit_in(unit) for unit in written)
                 or says(text, _NOT_ACTIVE),
                 units=(_as_unit(column.name), *own, *parts, *filter(_names_unit, constant)),
@@ -245,6 +246,17 @@ def _names_unit(text: str) -> bool:
     return not is_unit(text) and unit_in(text) is not None
 
 
+def _is_any_unit(text: str) -> bool:
+    return bool(unit_in(text, alone=True) or other_unit_in(f"({text})"))
+
+
+def _asides(columns: list[Column]) -> set[str]:
+    """`M3` is no volume if it is numbered like the households beside it."""
+    asides = {column.name for column in columns if _is_aside(column)}
+    homes = {re.sub(r"\d+", "0", c.name) for c in columns if c.name not in asides}
+    return {name for name in asides if re.sub(r"\d+", "0", name) not in homes}
+
+
 def _is_aside(column: Column) -> bool:
     """Whether a column holds something other than energy or its price, such as a cost."""
     name = column.name
@@ -255,6 +267,8 @@ def _is_aside(column: Column) -> bool:
         return specific or says(name, _NOT_ACTIVE | {"capacity", "soc"})
     if words.key(name) == "day":  # the day of the month, or somebody's name
         return all(cell.isdecimal() or not cell for cell in column.cells)
+    if other_unit_in(name):
+        return True
     return says(name, words.NOT_ENERGY | MONEY) or words.key(name) in words.SLOT
 
 

@@ -10,7 +10,7 @@ from esopt.data.readers.readings import Readings, in_order
 from esopt.data.readers.series import Series, duration
 from esopt.data.readers.slots import held_series, slot_series, steadied
 from esopt.data.readers.stamps import HOUR
-from esopt.data.readers.units import MONEY, Unit, unit_in
+from esopt.data.readers.units import MONEY, Unit, has_odd_scale, other_unit_in, unit_in
 from esopt.data.readers.words import says
 
 PRICE_UNITS = "money/kWh"
@@ -58,6 +58,8 @@ def _unit(source: Source, channel: Channel, kind: str, in_cells: str) -> Unit | 
     if general and kind != "own" and (general.kind == "price") == (kind == "price"):
         stated = stated or general
     given = source.options.unit
+    if given is None:
+        _check_stated_unit(source, channel, kind)
     unit = stated if given is None else unit_in(given, alone=True)
     if given and unit is None and kind != "own":
         example = "'EUR/MWh' or 'ct/kWh'" if kind == "price" else "'kWh', 'Wh', 'kW' or 'W'"
@@ -74,6 +76,20 @@ def _unit(source: Source, channel: Channel, kind: str, in_cells: str) -> Unit | 
     overruled = f", though the file says {stated.text}" if stated and stated != unit else ""
     source.note(f"Values are in {f'{unit.text} {_MEANINGS[unit.kind]}'.strip()}{overruled}.")
     return unit
+
+
+def _check_stated_unit(source: Source, channel: Channel, kind: str) -> None:
+    if any(map(has_odd_scale, channel.units)):
+        raise source.error(
+            f"the scale of {channel.name} is in doubt. Give the unit that its values are in, such "
+            "as unit='MWh' or 'ct/kWh', or convert them."
+        )
+    other = next(filter(None, map(other_unit_in, channel.units)), None)
+    if other and kind != "own" and channel.unit is None:
+        raise source.error(
+            f"{channel.name} is in {other}, not in kWh or kW. Convert it and give the unit, or "
+            "use the electricity meter's file."
+        )
 
 
 def _check_price(readings: Readings, unit: Unit | None) -> None:

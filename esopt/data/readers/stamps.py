@@ -29,6 +29,8 @@ _REWRITES = (
     (re.compile(r"(\d{8})[T :_]?(\d\d)(\d\d)(\d\d)?(Z|[+-]\d{4})?"), r"\1 \2:\3\5"),
     (re.compile(r"(.*\d{4}.*) (?:klo )?(\d\d?)\.(\d\d)(?:\.00)?"), r"\1 \2:\3"),
     (re.compile(rf"(?i)({_CLOCK}),? ([^:]{{6,40}})"), r"\2 \1"),
+    (re.compile(r"(.*:.*[+-]\d\d:?\d\d) ?(?:\([\w ]+\)|\[[\w/]+\])"), r"\1"),  # a zone's name too
+    (re.compile(rf"(\w{{3}} \w{{3}}) +(\d\d?) ({_CLOCK}(?: \w+)?) (\d{{4}})"), r"\1 \2 \4 \3"),
     (re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d)(Z?)"), r"\1 \2:00\3"),
 )
 

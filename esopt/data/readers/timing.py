@@ -23,6 +23,10 @@ from esopt.data.readers.table import Table
 from esopt.data.readers.words import END, SLOT, START, TIME, key, says, words
 
 _PER_DAY = (24, 48, 96, 144, 288)
+_SAYS_ENDS = re.compile(
+    r"(?i).*\b(?:times|(?:time ?)?stamps?)\b[a-z ]*"
+    r"(?:(?:period|interval|hour)[ -]ending|end of (?:the |each )?(?:period|interval|slot))\W*"
+)
 _ZONES = {
     r"\b(CES?T|MES?Z)\b": "Europe/Berlin",
     r"\bEES?T\b": "Europe/Helsinki",
@@ -53,6 +57,8 @@ def row_stamps(source: Source, table: Table) -> tuple[Stamps, list[Column]]:
         stamps = _with_ends(source, stamps, name, *(ends or moments[1:])[0])
     if stamps.marks is None and says(name, START) != says(name, END):
         stamps = replace(stamps, marks="start" if says(name, START) else "end")
+    if stamps.marks is None and any(map(_SAYS_ENDS.fullmatch, table.above)):
+        stamps = replace(stamps, marks="end")
     return _with_slot_numbers(source, stamps, table)
 
 
@@ -60,6 +66,9 @@ def _moments(table: Table) -> list[tuple[str, Cells]]:
     """Each column of stamps, with a date and a time of day joined if they stand apart."""
     dates, clocks = table.of_kind("date"), table.of_kind("clock")
     clocks = [clock for clock in clocks if "duration" not in words(clock.name)]
+    for column in table.of_kind("text"):
+        if len(clocks) == 1 and all(key(cell) in ("am", "pm") for cell in set(column.cells)):
+            clocks = [replace(clocks[0], cells=clocks[0].cells + " " + column.cells)]
     days = [column for column in dates if _holds_days(column.cells)]
     moments = [(c.name, c.cells) for c in dates if not clocks or all(c is not d for d in days)]
     for number, clock in enumerate(clocks if days else []):

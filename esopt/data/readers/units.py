@@ -14,6 +14,12 @@ _CODES = "eur euro usd gbp aud cad nzd chf sek nok dkk pln czk huf jpy cny hkd i
 MONEY = frozenset(_CODES.split()) | _CENTS
 _MASSES = frozenset(("kg", "co2", "co2e", "gco2", "gco2e", "gco2eq", "kgco2", "tco2", "lb"))
 _UNIT_WORDS = frozenset({*_ENERGY, *_POWER, *MONEY, "per"})
+# The short ones count only in brackets, since MJ or M3 may be a household.
+_OTHER_UNITS = re.compile(
+    r"(?i)(?<![^\W_])(?:therms?|ccf|[km]*btu|k?varh?|kvah?|lit(?:re|er)s|gallons|wmin)(?![^\W_])"
+    r"|(?<=[(\[])(?:[kmg]j|m[3³])(?=[)\]])|(?<=current [(\[])a(?=[)\]])"
+)
+_ODD_SCALES = re.compile(r"(?i:/ ?100+ ?[km]wh|[km]wh? ?[x*\u00d7] ?10+\b)|(?<![\w/])mWh?\b")
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,17 @@ def unit_in(text: str, *, alone: bool = False) -> Unit | None:
     if energy:
         return Unit("energy", _ENERGY[word], _spelt(word))
     return Unit("power", _POWER[word], _spelt(word))
+
+
+def other_unit_in(text: str) -> str | None:
+    """A unit of something else than electrical energy, such as that of a gas meter."""
+    found = _OTHER_UNITS.search(text)
+    return found[0] if found and unit_in(text) is None else None
+
+
+def has_odd_scale(text: str) -> bool:
+    """Whether a unit has a factor beside it, or an m that may be milli or mega."""
+    return _ODD_SCALES.search(text) is not None
 
 
 def _spelt(word: str) -> str:

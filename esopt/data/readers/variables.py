@@ -17,6 +17,7 @@ from esopt.data.readers.channel import (
     household_in,
     kind_of,
 )
+from esopt.data.readers.doubts import refuse_one_meter
 from esopt.data.readers.layouts import read_channels
 from esopt.data.readers.measures import to_series
 from esopt.data.readers.options import OPTION_NAMES, Options, Source, listed
@@ -172,10 +173,13 @@ def _households(source: Source, name: str) -> dict[str, Series]:
             )
         if len(group) > 1:
             source.note(f"{' and '.join(c.name for c in group)} were added up.")
-    return {
+    homes = {
         label: added([to_series(source, channel, kind, mark) for channel in group])
         for label, group in groups.items()
     }
+    if kind in ("load", "pv") and not wanted:
+        refuse_one_meter(source, chosen, homes, kind)
+    return homes
 
 
 def _refuse_patchy_units(source: Source, channels: list[Channel]) -> None:

@@ -15,19 +15,23 @@ ROLES = {
     "export": _set(
         "export exported exports injection injected injectie injecao injetada inyeccion feedin "
         "einspeisung netzeinspeisung teruglevering returned immessa immissione vertida excedente "
-        "sell selling sold ret eingespeist oddanie dodavka"
+        "sell selling sold ret eingespeist oddanie dodavka eksport exportada injectee "
+        "teruggeleverd oddana innmating inmatning myynti betaplalas"
     ),
     "import": _set(
         "import imported imports offtake afname bezug netzbezug levering soutirage prelevata "
-        "prelievo fromgrid buy buying bought purchased bezogen pobor odber"
+        "prelievo fromgrid buy buying bought purchased bezogen pobor odber importada "
+        "soutiree afgenomen pobrana uttak osto vetelezes"
     ),
     "pv": _set(
         "pv solar generation generated production produced yield erzeugung ertrag produktion "
-        "opwek productie producao produccion generacion produzione tuotanto generada gg"
+        "opwek productie producao produccion generacion produzione tuotanto generada gg "
+        "producida produite prodotta produksjon produkcja opgewekt vyroba tootmine"
     ),
     "load": _set(
         "load consumption consumed usage use used demand verbrauch stromverbrauch verbruik "
-        "consommation consumo forbruk forbrug forbrukning kulutus zuzycie verbraucht gc cl"
+        "consommation consumo forbruk forbrug forbrukning kulutus zuzycie verbraucht gc cl "
+        "consumida consommee consumata spotreba tarbimine fogyasztas"
     ),
     # Who delivers and who receives depends on the supplier's point of view.
     "other": _BATTERY | _set("grid net selfuse delivered received"),
@@ -57,6 +61,12 @@ IDENTITY = _set(
     "building account client kunde contador zahler user apartment flat serial device"
 )
 METER = _set("meter nmi ean mpan mprn cups prm pod esiid lclid dataid contador zahler household")
+HOME = _set("home house household flat apartment customer unit")
+# What tells one meter's columns apart, where they do not name a flow.
+ASPECT = _set(
+    "in out del rec forward reverse e1 b1 phase fase l1 l2 l3 tariff tarif tarief rate register "
+    "high low normal actual forecast year"
+)
 KIND = _set("type typ tipo rodzaj kind direction richtung register obis quantity")
 REMARK = _set(
     "quality status flag flags note notes comment comments remark remarks description estado "
@@ -67,7 +77,8 @@ NOT_ENERGY = (REMARK - {"estimated"}) | _set(
     "cost costs kosten standing tax temperature temp temperatur voltage volt volts spannung amps "
     "frequency hz humidity irradiance kvarh kvar kvah kva varh reactive reativa postcode zip "
     "capacity soc weekday year month week duration dst currency co2 gas m3 % ° "
-    "epoch unix timestamp etat vraisemblance"
+    "epoch unix timestamp etat vraisemblance pf intensity emissions carbon kg length seconds "
+    "minutes offset"
 )
 TIME = _set(
     "time timestamp date datetime datum zeit zeitstempel uhrzeit hora heure tijd ts epoch unix "
@@ -89,6 +100,7 @@ _PHRASES = {
     r"kilowatt[\W_]*hours?|kw[ ·*-]h\b": "kwh",
     r"(?<![^\W_])([km])[ _-](wh?)(?![^\W_])": r"\1\2",
     r"mwhe\b": "mwh",
+    r"kwhs\b": "kwh",
     r"watt[\W_]*hours?": "wh",
     r"wh ?/ ?h\b": "w",
 }

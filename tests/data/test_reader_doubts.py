@@ -1,0 +1,120 @@
+"""Columns that could pass for households or for kWh, and are neither."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from esopt.data.readers import describe_file, read
+from esopt.errors import InputError
+
+STARTS = pd.date_range("2024-01-13", periods=72, freq="h")
+USED, OTHER = np.random.default_rng(5).integers(20, 900, (2, 72)) / 1000
+SUNNY = np.where((STARTS.hour > 8) & (STARTS.hour < 17), OTHER, 0)
+
+
+def lines(row, other=OTHER):
+    return [row.format(s=s, v=v, x=x) for s, v, x in zip(STARTS, USED, other, strict=True)]
+
+
+@pytest.mark.parametrize(
+    ("names", "other"),
+    [
+        (["L1 (kW)", "L2 (kW)"], OTHER),
+        (["Phase A (kWh)", "Phase B (kWh)"], OTHER),
+        (["Tariff 1", "Tariff 2"], OTHER),
+        (["kWh in", "kWh out"], OTHER),
+        (["用电量(kWh)", "发电量(kWh)"], SUNNY),
+    ],
+)
+def test_one_meters_columns_are_households_or_a_sum_only_on_request(write, names, other):
+    path = write(",".join(["time", *names]), *lines("{s},{v},{x}", other))
+    with pytest.raises(InputError, match=r"may not be households.*column=\["):
+        read(load=path)
+    np.testing.assert_allclose(read(load=path, column=names)["load"], [USED, other])
+    summed = read(load=path, column=names, household="home")["load"]
+    np.testing.assert_allclose(summed, [USED + other])
+
+
+@pytest.mark.parametrize(
+    ("series", "header", "other"),
+    [
+        ("load", "home_1,home_2", SUNNY),
+        ("load", "Flat B1,Flat E1", OTHER),
+        ("load", "Ash,Elm", 0 * OTHER),
+        ("load", "M2,M3", OTHER),
+        ("pv", "Ash,Elm", SUNNY),
+    ],
+)
+def test_households_stay_households(write, series, header, other):
+    path = write(f"time,{header}", *lines("{s},{v},{x}", other))
+    np.testing.assert_allclose(read(**{series: path})[series], [USED, other])
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Afgenomen (kWh),Teruggeleverd (kWh)",
+        "Énergie soutirée (kWh),Énergie injectée (kWh)",
+        "Energía consumida (kWh),Energía producida (kWh)",
+        "Spotřeba (kWhs),Výroba (kWhs)",
+    ],
+)
+def test_more_names_of_the_two_flows(write, header):
+    path = write(f"time,{header}", *lines("{s},{v},{x}"))
+    data = read(load=path, pv=path)
+    np.testing.assert_allclose([data["load"][0], data["pv"][0]], [USED, OTHER])
+
+
+def test_the_legs_of_the_mains_are_not_households(write):
+    with pytest.raises(InputError, match="cannot tell which"):
+        read(load=write("time,Home-Mains_A,Home-Mains_B", *lines("{s},{v},{x}")))
+
+
+def test_an_import_is_the_advised_load(write):
+    with pytest.raises(InputError, match="column='Bezug'"):
+        read(load=write("time,Lieferung,Bezug", *lines("{s},{x},{v}")))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "cause"),
+    [
+        ("Usage (therms)", "{v}", "is in therms"),
+        ("USAGE,UNITS", "{v},therms", "is in therms"),
+        ("Gas (m³)", "{v}", "is in m³"),
+        ("Energy (MJ)", "{v}", "is in MJ"),
+        ("Power (kVA)", "{v}", "is in kVA"),
+        ("Current (A)", "{v}", "is in A"),
+        ("Energy (mWh)", "{v}", "scale"),
+        ("Energy (kWh x 1000)", "{v}", "scale"),
+        ("Price (EUR/100kWh)", "{v}", "scale"),
+    ],
+)
+def test_other_units_are_not_taken_for_kwh(write, header, row, cause):
+    path = write(f"time,{header}", *lines("{s}," + row))
+    with pytest.raises(InputError, match=cause):
+        describe_file(path)
+    with pytest.raises(InputError, match=f"{cause}|does not look like load"):
+        read(load=path)
+
+
+@pytest.mark.parametrize("name", ["PF", "Interval length", "Emissions (kg)", "Heat (MJ)"])
+def test_other_measures_are_left_out(write, name):
+    path = write(f"time,kWh,{name}", *lines("{s},{v},{x}"))
+    np.testing.assert_allclose(read(load=path)["load"], [USED])
+
+
+@pytest.mark.parametrize(
+    ("header", "stamp", "hours_early"),
+    [
+        ("time", "{s:%a %b %d %H:%M:%S %Y}", 0),
+        ("time", "{s:%a %b %d %Y %H:%M:%S} GMT+0100 (Central European Standard Time)", 1),
+        ("time", "{s:%Y-%m-%dT%H:%M}+01:00[Europe/Paris]", 1),
+        ("Date,Time,AM/PM", "{s:%Y-%m-%d,%I:%M,%p}", 0),
+        ("Times are hour ending\ntime", "{s}", 1),
+        ("Billing period ending\ntime", "{s}", 0),
+    ],
+)
+def test_more_ways_to_give_the_time(write, header, stamp, hours_early):
+    load = read(load=write(f"{header},kWh", *lines(stamp + ",{v}")))["load"]
+    np.testing.assert_array_equal(load["time"], STARTS - pd.Timedelta(hours=hours_early))
+    np.testing.assert_allclose(load, [USED])
