@@ -108,7 +108,9 @@ def canonical_point(problem: Problem, m: Formulation, point: Floats) -> Floats:
     if values is None:
         return point
     candidate, cost = m.point(values), float(m.objective.values_at(point))
-    if not m.objective.values_at(candidate) <= cost + TOLERANCE / 10 * abs(cost) + 1e-12:
+    terms = m.objective.terms  # these may cancel, and leave only their noise
+    noise = 1e-9 * np.abs(terms.coefficients * point[terms.columns]).sum() + 1e-12
+    if not m.objective.values_at(candidate) <= cost + TOLERANCE / 10 * abs(cost) + noise:
         return point
     return candidate if _exact(m, candidate) or audit_point(m, candidate).passed else point
 

@@ -15,6 +15,7 @@ from esopt.data.axes import Floats
 from esopt.data.inputs import Inputs
 from esopt.errors import InputError
 from esopt.models.home.equipment import HomeGrid, HomeSolar
+from esopt.models.home.ties import Weights, with_battery_at_rest, without_unpaid_export
 
 ACTIVE = 1e-9
 """The kWh in a slot above which the battery counts as active."""
@@ -40,14 +41,13 @@ class SiteStep(StepModel):
         return tidy if any(_differ(tidy[name], values[name]) for name in tidy) else None
 
     def without_idle_flows(self, inputs: Inputs, values: Values) -> dict[str, Floats]:
-        """Solar that would sell for nothing is spilled."""
-        unpaid = values["pv_export"] * (inputs.array("sell_price", "time") == 0)
-        return moved(values, unpaid, pv_export=-1, grid_export=-1, curtailed=1)
+        if (weights := self.weights(inputs)) is not None:
+            values = with_battery_at_rest(inputs, values, weights)
+        return without_unpaid_export(inputs, values)
 
-
-def moved(values: Values, amount: Floats, **signs: int) -> dict[str, Floats]:
-    """The values, with `amount` added to or taken from some of them."""
-    return {**values, **{name: values[name] + sign * amount for name, sign in signs.items()}}
+    def weights(self, inputs: Inputs) -> Weights | None:
+        """What each flow adds to the objective, if the slots are independent."""
+        return None
 
 
 def _differ(first: Floats, second: Floats) -> bool:

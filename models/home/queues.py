@@ -46,10 +46,10 @@ def advanced(steering: Steering, levels: Levels, slot: int, answer: Answer) -> L
     usage = (answer["charge"] + answer["discharge"])[0] * inputs.step_hours
     gamma = steering.usage.auxiliary(float(levels["usage_queue"]), weight, steering.usage.most)
     moved = gamma - usage if inputs.says("horizon", "finite") else 0.0
-    new = {
-        "energy_queue": levels["energy_queue"] + change,
-        "usage_queue": levels["usage_queue"] + moved,
-    }
+    queue = levels["usage_queue"] + moved
+    # With no usage cost gamma jumps at H = 0, so a solver's noise must not pass for a sign.
+    queue = np.where(abs(queue) > 1e-9 * steering.usage.most, queue, 0.0)
+    new = {"energy_queue": levels["energy_queue"] + change, "usage_queue": queue}
     if "duration" not in inputs:
         return new
     delay = int(steering["delay"])

@@ -1,6 +1,6 @@
 """One slot's problem, P4b: a step of `home`, and the model `home_slot`."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -19,6 +19,7 @@ from esopt.models.home.fast import FAST_SLOTS
 from esopt.models.home.flows import SiteStep, site_parts
 from esopt.models.home.generators import three_stage_days
 from esopt.models.home.inputs import COST_WEIGHT, USAGE_RULE, site_faults, site_inputs
+from esopt.models.home.ties import Weights
 from esopt.models.registry import builder
 from esopt.parts import Load
 from esopt.solvers.answers import drive
@@ -31,24 +32,29 @@ _QUEUES = (
 )
 
 
+def _weights(inputs: Inputs, read: Callable[[str], Any]) -> Weights:
+    energy, usage = read("energy_queue"), read("usage_queue")
+    exact = inputs.says("usage_rule", "exact")
+    to_load, to_grid = (usage, usage) if exact else (-usage, -abs(usage))  # Lemma 4.2
+    return Weights(read("cost_weight"), energy - usage, energy + to_load, energy + to_grid)
+
+
 class DriftPlusCost(Part):
     """J: the costs times V, plus the drift of the queues Z and H."""
 
     stage = Stage.OBJECTIVE
 
     def add_to(self, m: Formulation) -> None:
-        energy, usage = m.given("energy_queue"), m.given("usage_queue")
-        exact = m.inputs.says("usage_rule", "exact")
-        to_load, to_grid = (usage, usage) if exact else (-usage, -abs(usage))  # Lemma 4.2
+        weights = _weights(m.inputs, m.given)
         drift = (
-            (energy - usage) * m["charge"]
-            - (energy + to_load) * m["discharge_to_load"]
-            - (energy + to_grid) * m["discharge_to_grid"]
+            weights.charge * m["charge"]
+            - weights.to_load * m["discharge_to_load"]
+            - weights.to_grid * m["discharge_to_grid"]
         )
         money = m.total(per="time")
         if any("time" not in cost.amount.dims for cost in m.ledger.values()):
             money = money + (m.total() - money.sum()) / money.size
-        objective = m.given("cost_weight") * money + m.step_hours * drift
+        objective = weights.cost * money + m.step_hours * drift
         if "energy" not in m.states:
             m.output("slot_objective", objective, "kWh^2")
         m.minimise(objective)
@@ -64,7 +70,14 @@ class ServedLoad(Part):
         m.draw("household", m.output("served_load", m.given("served_load"), "kW"))
 
 
-class ControlledSlot(SiteStep):
+class QueuedStep(SiteStep):
+    """Slots whose objective is `DriftPlusCost`."""
+
+    def weights(self, inputs: Inputs) -> Weights:
+        return _weights(inputs, lambda name: inputs.array(name, "time"))
+
+
+class ControlledSlot(QueuedStep):
     """A step of `home`. The bounds of the level are the guard (4.46), (4.47)."""
 
     name = "home_step"
@@ -75,7 +88,7 @@ class ControlledSlot(SiteStep):
         return [*site_parts(load, battery), DriftPlusCost()]
 
 
-class HomeSlot(SiteStep):
+class HomeSlot(QueuedStep):
     name = "home_slot"
     summary = "The home controller's problem in independent slots, given its queues."
     methods = (FAST_SLOTS,)

@@ -46,6 +46,18 @@ _FRAMES = (
     ),
     TERMINAL_PRICE.but(meaning="credit on each frame's change of level; not billed"),
 )
+_TIED = (
+    "energy left at a frame's end costs nothing and is worth nothing, so solvers may hand on "
+    "different levels and reach different costs. Give terminal_price to settle that."
+)
+
+
+def _may_tie(problem: Rollout) -> bool:
+    inputs = problem.inputs
+    if not 1 < frame_slots(problem) < len(inputs.axes["time"]) or inputs.says("terminal", "equal"):
+        return False
+    priced = inputs.scalar("terminal_price") or inputs.scalar("usage_cost_coefficient")
+    return not priced and bool(((inputs["pv"] - inputs["load"]).sum("household") > 0).any())
 
 
 class Lookahead(SiteRollout):
@@ -88,7 +100,8 @@ class Lookahead(SiteRollout):
     def conclude(self, problem: Rollout, run: Run) -> Result:
         run.outputs.pop("task_start", None)  # `delay` says the same
         schedule = Schedule.of(problem, run)
-        return frames_result(problem, schedule, run.objectives.values, run.bounds.values)
+        result = frames_result(problem, schedule, run.objectives.values, run.bounds.values)
+        return result.but(notes=(*result.notes, _TIED)) if _may_tie(problem) else result
 
     def whole(self, problem: Rollout) -> Problem | None:
         if frame_slots(problem) > 1 or not problem.inputs.says("terminal", "free"):

@@ -14,8 +14,9 @@ from esopt.data.axes import Floats
 from esopt.data.inputs import Inputs
 from esopt.models.home.costs import weight_of
 from esopt.models.home.equipment import HomeBattery
-from esopt.models.home.flows import MODES, SiteStep, moved, site_parts
+from esopt.models.home.flows import MODES, SiteStep, site_parts
 from esopt.models.home.queues import task_power
+from esopt.models.home.ties import Weights
 from esopt.parts import Load
 
 
@@ -28,26 +29,15 @@ class Frame(SiteStep):
         load = Tasks() if "duration" in inputs else Load()
         return [*site_parts(load, HomeBattery()), Usage(), Terminal()]
 
+    def weights(self, inputs: Inputs) -> Weights | None:
+        credit = -inputs.scalar("terminal_price")
+        return Weights(1.0, credit, credit, credit) if len(inputs.axes["time"]) == 1 else None
+
     def without_idle_flows(self, inputs: Inputs, values: Values) -> dict[str, Floats]:
-        """In one slot the battery rests where a flow gains nothing, as it does under `greedy`."""
         tidy = super().without_idle_flows(inputs, values)
-        if len(inputs.axes["time"]) > 1:
-            return tidy
-        buy, sell = (inputs.array(name, "time") for name in ("buy_price", "sell_price"))
-        worth, step = inputs.scalar("terminal_price"), inputs.step_hours
-        for flow, price, signs in (
-            ("pv_charge", 0.0, {"charge": -1, "curtailed": 1}),
-            ("grid_charge", buy, {"charge": -1, "grid_import": -1}),
-            ("discharge_to_load", buy, {"discharge": -1, "grid_import": 1}),
-            ("discharge_to_grid", sell, {"discharge": -1, "grid_export": -1}),
-        ):
-            tidy = moved(tidy, tidy[flow] * (price == worth), **{flow: -1}, **signs)
-        if all(tidy[flow] == values[flow] for flow in MODES):
-            return tidy
-        tidy["energy"] = (
-            values["energy"][0] + np.append(0, tidy["charge"] - tidy["discharge"]) * step
-        )
-        tidy["frame_usage"] = np.asarray(step * (tidy["charge"] + tidy["discharge"]).sum())
+        if any(tidy[flow] is not values[flow] for flow in MODES):
+            used = (tidy["charge"] + tidy["discharge"]).sum()
+            tidy["frame_usage"] = np.asarray(inputs.step_hours * used)
         return tidy
 
 

@@ -268,3 +268,24 @@ def test_solar_that_would_sell_for_nothing_is_spilled(method):
 def test_an_empty_series_is_refused_before_a_default_reads_it(model, price):
     with pytest.raises(es.InputError, match="is empty over time"):
         getattr(es.models, model)(load=[], buy_price=price, capacity=9)
+
+
+@pytest.mark.parametrize("method", ["highs", "cvxpy"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_solver_settles_ties_as_the_merit_order_does(method, seed):
+    random = np.random.default_rng(seed)
+    problem = es.models.home(
+        load=random.integers(0, 3, 30), pv=random.integers(0, 4, 30) * random.integers(0, 2, 30),
+        buy_price=random.integers(2, 5, 30), sell_price=1, export_limit=seed % 2, import_limit=3,
+        capacity=6, initial_energy=3, charge_limit=1, discharge_limit=1, horizon="infinite",
+    )  # fmt: skip
+    fast, solved = es.solve(problem, "fast"), es.solve(problem, method)
+    np.testing.assert_allclose(solved["energy"], fast["energy"], atol=1e-6)
+    assert solved.objective == pytest.approx(fast.objective)
+
+
+def test_a_solvers_noise_does_not_move_the_usage_queue():
+    site = {"capacity": 13, "charge_limit": 2, "discharge_limit": 2, "usage_rule": "exact"}
+    problem = es.models.home(es.synthetic_homes(1, 2), **site, export_limit=3, sell_price=0.05)
+    fast, solved = es.solve(problem, "fast"), es.solve(problem, "cvxpy")
+    np.testing.assert_allclose(solved["usage_queue"], fast["usage_queue"], atol=1e-6)

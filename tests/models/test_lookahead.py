@@ -187,3 +187,12 @@ def test_compare_limits_a_whole_run_of_frames(monkeypatch):
     assert "of 20000 slots. Raise run_time_limit" in comparison["highs"].reason
     with pytest.raises(es.InputError, match="run_time_limit is -1"):
         es.solve(problem, run_time_limit=-1)
+
+
+@pytest.mark.parametrize("method", ["highs", "cvxpy"])
+def test_a_terminal_price_settles_whether_spare_solar_is_stored(method):
+    site = {"load": [0, 0, 1, 1], "pv": [1, 1, 0, 0], "buy_price": 1, "capacity": 2}
+    problem = es.models.lookahead(**site, frame_slots=2)
+    assert "Give terminal_price" in es.solve(problem, method).notes[0]
+    settled = es.solve(problem.assign(terminal_price=0.01), method)
+    assert settled.objective == pytest.approx(0, abs=1e-7) and not settled.notes
