@@ -7,7 +7,6 @@ from typing import Any
 
 from esopt.core.problem import Problem
 from esopt.data.inputs import Given, validate
-from esopt.data.tariffs import Tariff
 from esopt.errors import InputError
 from esopt.models.registry import declarations_of, entry
 from esopt.studies.cases.added import inputs_of, load_part
@@ -31,8 +30,7 @@ class Case:
     problem: Problem
     options: Mapping[str, Any]
     tables: Mapping[str, Mapping[str, Any]]
-    tariff: Tariff | None = None
-    files: tuple[Path, ...] = ()
+    files: tuple[Path, ...]
 
     def refuse_as_output(self, path: str | Path) -> None:
         """Refuse to write where the case has read, or where nothing can be written."""
@@ -59,13 +57,13 @@ def load_case(path: str | Path, sets: Iterable[str] = (), adds: Iterable[str] = 
     data = read_files(files, path.parent, tables["read"], step_hours) if files else None
     if tables["data"]:
         data = validate((), Given().updated(data, tables["data"])).dataset.drop_vars("step_hours")
-    tariff = (
-        read_tariff(tables["tariff"], path.parent, tables["read"]) if tables["tariff"] else None
-    )
+    priced = {}
+    if tables["tariff"]:
+        priced["tariff"] = read_tariff(tables["tariff"], path.parent, tables["read"])
     parts = [load_part(add) for add in adds]
     theirs = inputs_of(parts) - declared.keys()
     own = {name: value for name, value in tables["inputs"].items() if name not in theirs}
-    problem = model.build(data, **own, **({"tariff": tariff} if tariff else {}))
+    problem = model.build(data, **own, **priced)
     refuse_unnamed_units(problem, data, [name for name in files if name in declared], declared)
     for part in parts:
         problem = problem + part
@@ -73,4 +71,4 @@ def load_case(path: str | Path, sets: Iterable[str] = (), adds: Iterable[str] = 
         problem = problem.assign(**later)
     named = [*files.values(), *tables["tariff"].values()]
     paths = [path.parent / name for source in named for name in paths_in(source)]
-    return Case(problem, tables["options"], tables, tariff, (path, *paths))
+    return Case(problem, tables["options"], tables, (path, *paths))
