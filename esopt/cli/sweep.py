@@ -30,7 +30,11 @@ def sweep(
     from esopt.studies.sweeps.of_cases import refuse_all_failed, summary, sweep_case
 
     settings = {"workers": workers, "scheduler": scheduler, "outputs": names_in(outputs)}
-    data = sweep_case(case_file, over, out, sets or (), adds or (), method, **settings)
+    try:
+        data = sweep_case(case_file, over, out, sets or (), adds or (), method, **settings)
+    except KeyboardInterrupt:
+        remark("interrupted. The finished points are kept: run the same command to resume.")
+        raise
     remark(f"saved {out}")
     answer(summary(data))
     refuse_all_failed(data)

@@ -107,6 +107,19 @@ def test_the_command_sees_a_changed_file(case, tmp_path):
         (tmp_path / "load.csv").write_text((tmp_path / "more.csv").read_text())
 
 
+def test_a_mistyped_command_keeps_the_finished_points(case, capsys):
+    arguments = [*case, "--over", "capacity=0,2"]
+    assert [run(arguments), run([*arguments, "--outputs", "bil"]), run(arguments)] == [0, 2, 0]
+    assert "2 of 2 points, 2 kept from before" in capsys.readouterr().err
+
+
+def test_an_interrupted_command_says_how_to_resume(case, tmp_path, capsys):
+    rules = "import esopt as es\n@es.part\ndef stop(m):\n    raise KeyboardInterrupt\n"
+    (tmp_path / "rules.py").write_text(rules)
+    assert run([*case, "--over", "capacity=0,2", "--add", "rules.py:stop"]) == 130
+    assert "run the same command to resume" in capsys.readouterr().err
+
+
 def test_a_killed_command_resumes_unless_the_part_has_changed(case, tmp_path, capsys):
     (tmp_path / "rules.py").write_text(RULES.format(most=9))
     arguments = [*case, "--over", "capacity=0,2,4", "--add", "rules.py:cap"]
@@ -132,6 +145,7 @@ def test_a_killed_command_resumes_unless_the_part_has_changed(case, tmp_path, ca
         ("capasity=1,2", 2, "Did you mean 'capacity'"),
         ("capacity=-1,-2", 2, "every point failed"),
         ("import_limit=1,2", 3, "every point failed"),
+        ("study.rule=shapley,pro_rata", 2, "would change nothing"),
         ("load=none.csv", 2, "none.csv"),
     ],
 )

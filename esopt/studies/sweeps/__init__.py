@@ -79,7 +79,8 @@ def sweep(
     data = assemble(grid, [points.found[number] for number in range(len(grid))])
     if store and out is not None:
         netcdf.write(out, "sweep", data, {}, {})
-        store.drop_other_jobs()
+        if any(point.is_settled for point in points.found.values()):  # a typo must cost no work
+            store.drop_other_jobs()
     return data
 
 

@@ -95,7 +95,8 @@ def summary(data: xr.Dataset) -> str:
     )
     counts = ", ".join(f"{count:,} {name}" for name, count in Counter(status.values.flat).items())
     more = f" (the first {_ROWS_SHOWN} are shown)" if status.size > _ROWS_SHOWN else ""
-    return f"{table}\n{status.size:,} points{more}: {counts}"
+    points = "1 point" if status.size == 1 else f"{status.size:,} points"
+    return f"{table}\n{points}{more}: {counts}"
 
 
 def refuse_all_failed(data: xr.Dataset) -> None:
@@ -116,6 +117,11 @@ def _parsed(overs: Iterable[str]) -> tuple[dict[str, Any], list[str]]:
         name, texts = re.sub(r"^(inputs|options)\.", "", typed).replace(".", "_"), _split(rest)
         if not equals or not name or not all(texts):
             raise InputError(f"--over takes NAME=A,B,C, as in capacity=10,20,40, not {text!r}.")
+        if typed.startswith(("study.", "backtest.")):
+            raise InputError(
+                f"--over {typed} would change nothing, since a sweep only solves the case. "
+                f"Run esopt {typed.partition('.')[0]} with --set for each value."
+            )
         if name in over:
             raise InputError(f"--over names {name} twice. Give all its values at once.")
         values = [parse_value(own) for own in texts]
