@@ -78,7 +78,9 @@ def _failure(error: Any) -> tuple[str, str, int]:
     if isinstance(error, Error):
         return error.status, str(error), BAD_INPUT if isinstance(error, InputError) else NO_SOLUTION
     if hasattr(error, "format_message"):  # the parser's own
-        return "invalid", f"{error.format_message()} See esopt --help.", BAD_INPUT
+        words = error.format_message()
+        stop = "" if words.endswith((".", "?", ")")) else "."
+        return "invalid", f"{words}{stop} See esopt --help.", BAD_INPUT
     if isinstance(error, MemoryError):
         return (
             "invalid",

@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from esopt.cli.common import Adds, AsJson, Sets, answer, names_in, remark, reply
+from esopt.errors import InputError
 
 WRONG_ANSWER = 1
 
@@ -36,11 +37,13 @@ def bench(
     as_json: AsJson = False,
 ) -> None:
     """Time methods over sizes, and check their answers."""
+    from esopt.report.results import benchmark_writer_for
     from esopt.report.timing import changes_text, plot_writer
     from esopt.studies.timing import WrongAnswerError, benchmark, open_benchmark
     from esopt.studies.timing.of_cases import named
 
     earlier = open_benchmark(against) if against else None
+    save = benchmark_writer_for(out) if out else None
     draw = plot_writer(plot) if plot else None
     outputs = [path for path in (out, plot) if path]
     chosen, numbers, options = named(
@@ -54,12 +57,15 @@ def bench(
     except WrongAnswerError as error:
         found, failure = error.benchmark, error
     reply(as_json, lambda: [row.to_dict() for row in found], found)
-    if out:
-        found.to_json(out)
+    if save and out:
+        save(found, out)
     if draw:
         draw(found)
     if earlier is not None:
-        (remark if as_json else answer)(changes_text(found, earlier))
+        try:
+            (remark if as_json else answer)(changes_text(found, earlier))
+        except InputError as error:  # the rows are out, and a wrong answer must still be told
+            remark(f"warning: nothing is compared with {against}: {error}")
     if failure:
         remark(f"error: {failure}")
         raise typer.Exit(WRONG_ANSWER)

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from esopt.core.result import Result
 from esopt.data.files import write_atomically
 from esopt.data.plain import json_text
 from esopt.errors import InputError
 from esopt.studies.savings import Study
+
+if TYPE_CHECKING:
+    from esopt.studies.timing.rows import Benchmark
 
 Writer = TypeVar("Writer")
 _FACTS = ("model", "method", "kind", "reason", "status", "objective", "gap", "seconds")
@@ -48,6 +51,12 @@ def study_writer_for(path: Path, is_page: bool) -> Callable[[Study, Path], None]
         ".json": lambda study, path: write_atomically(path, json_text(study.to_dict())),
     }
     return _by_ending(path, writers)
+
+
+def benchmark_writer_for(path: Path) -> Callable[["Benchmark", Path], None]:
+    from esopt.studies.timing.rows import Benchmark
+
+    return _by_ending(path, {".json": Benchmark.to_json})
 
 
 def _by_ending(path: Path, writers: Mapping[str, Writer]) -> Writer:

@@ -19,6 +19,8 @@ def test_a_case_is_timed_saved_drawn_and_compared(esopt):
     assert "<svg" in Path("run.svg").read_text()
     second = esopt(*command, "--against", "run.json")
     assert second.status == 0 and "memory_ratio" in second.out
+    other = esopt("bench", "case.json", "--sizes", 1, *QUICK, "--against", "run.json", "--json")
+    assert (other.status, len(other.json)) == (0, 1) and "nothing is compared" in other.err
 
 
 def test_a_model_takes_inputs_and_a_wrong_answer_ends_with_status_1(esopt, monkeypatch):
@@ -39,6 +41,8 @@ def test_a_model_takes_inputs_and_a_wrong_answer_ends_with_status_1(esopt, monke
         (["gone.toml"], "no case file"),
         (["--sizes", "ten"], "sizes is"),
         (["--plot", "a.doc"], "End its name in"),
+        (["--out", "run.csv"], "End its name in .json"),
+        (["--zzz"], "--zzz. See esopt --help."),
         (["--out", "none/a.json"], "no folder"),
         (["--against", "case.json"], "not a saved benchmark"),
         (["--set", "capcity=1"], "Did you mean 'capacity'"),
