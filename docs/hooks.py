@@ -48,8 +48,12 @@ def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
     markdown = _INPUTS.sub(lambda mark: inputs_table(mark[1] or path.stem), markdown)
     if "<!-- figure:" not in markdown:
         return markdown
-    quiet = contextlib.redirect_stdout(io.StringIO())
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), quiet:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.chdir(folder),
+        contextlib.redirect_stdout(io.StringIO()),
+        contextlib.redirect_stderr(io.StringIO()),
+    ):
         return run_page(markdown, str(path))
 
 

@@ -1,5 +1,6 @@
-"""Every example in the manual and in examples/ runs."""
+"""Every example in the manual and in examples/ runs, and every link leads somewhere."""
 
+import re
 import runpy
 from pathlib import Path
 
@@ -9,13 +10,23 @@ from docs.hooks import run_page
 
 ROOT = Path(__file__).parent.parent
 PAGES = [*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")]
-WITH_EXAMPLES = [page for page in sorted(PAGES) if "```python" in page.read_text()]
+RUNNABLE = re.compile(r"^```(python|sh)", re.MULTILINE)
+WITH_EXAMPLES = [page for page in sorted(PAGES) if RUNNABLE.search(page.read_text())]
 
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.stem)
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert "<!-- figure:" not in run_page(page.read_text(), str(page))
+
+
+def test_links_lead_to_files():
+    links = [
+        page.parent / target
+        for page in PAGES
+        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
+    ]
+    assert links and [link for link in links if not link.exists()] == []
 
 
 def test_a_failing_example_fails_its_page(tmp_path, monkeypatch):
