@@ -118,3 +118,10 @@ def test_more_ways_to_give_the_time(write, header, stamp, hours_early):
     load = read(load=write(f"{header},kWh", *lines(stamp + ",{v}")))["load"]
     np.testing.assert_array_equal(load["time"], STARTS - pd.Timedelta(hours=hours_early))
     np.testing.assert_allclose(load, [USED])
+
+
+def test_a_column_that_is_left_out_among_households_is_named(write):
+    path = write("time,Ash,Elm,Gas Street", *lines("{s},{v},{v},{x}"))
+    assert "Left out of load: Gas Street." in read(load=path)["load"].attrs["inferred"]
+    load = read(load=path, column=["Ash", "Elm", "Gas Street"])["load"]
+    np.testing.assert_allclose(load, [USED, USED, OTHER])

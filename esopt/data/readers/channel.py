@@ -131,6 +131,9 @@ def by_meaning(source: Source, channels: list[Channel], name: str) -> list[Chann
         raise source.error(f"{doubt} {name}. {column_advice(channels, kind)}")
     if len(found) < len(channels):
         source.note(f"{name} is read from {listing(channel.name for channel in found)}.")
+        if len(found) > 1:  # a household may have a name like Price or Gas Street
+            rest = listing(c.name for c in channels if c not in found)
+            source.note(f"Left out of {name}: {rest}. To read any of them, list all in column.")
     return found
 
 
