@@ -14,7 +14,7 @@ from esopt.errors import InputError, unknown
 from esopt.solvers.answers import drive
 from esopt.solvers.route import Route
 
-_BACK_ENDS = {
+BACK_ENDS = {
     "highs": "HiGHS: LP, MILP and convex QP, and integers with squares by outer approximation",
     "cvxpy": "CVXPY, with Clarabel unless `solver` names another",
     "pyomo": "Pyomo, with HiGHS (SCIP for cones) unless `solver` names another",
@@ -44,7 +44,7 @@ def general_methods() -> list[Method]:
             refusal=lambda _: None,
             takes_solver=name != "highs",
         )
-        for name, meaning in _BACK_ENDS.items()
+        for name, meaning in BACK_ENDS.items()
     ]
 
 

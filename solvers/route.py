@@ -13,7 +13,6 @@ from esopt.solvers.exclusion import solve_exclusive
 from esopt.solvers.outer_approximation import outer_approximation
 from esopt.solvers.scaling import scale
 
-BACK_ENDS = ("highs", "cvxpy", "pyomo")
 _LARGEST_ACTIVE_SET = 1000
 """HiGHS is slow on a QP with more columns than this."""
 _REGULARISATIONS = (1e-11, 0.0, 1e-7)

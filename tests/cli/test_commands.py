@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -221,3 +222,14 @@ def test_any_case_is_built_or_refused(tmp_path_factory, model, data):
         assert load_case(path).problem.model.name == model
     except es.InputError as error:
         assert str(error)
+
+
+def test_a_name_that_the_console_cannot_show_is_escaped(tmp_path):
+    (tmp_path / "load.csv").write_text(
+        "time,∅ (kWh)\n2025-01-01 00:00,1\n2025-01-01 01:00,2", "utf-8"
+    )
+    ran = subprocess.run(
+        [sys.executable, "-m", "esopt", "read", "load.csv"],
+        capture_output=True, cwd=tmp_path, env={**os.environ, "PYTHONIOENCODING": "cp1252"},
+    )  # fmt: skip
+    assert ran.returncode == 0 and rb"\u2205" in ran.stdout

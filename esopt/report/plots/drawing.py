@@ -83,7 +83,7 @@ def bars(
         if form:
             texts = [format(value, form) if np.isfinite(value) else "" for value in values]
             axes.bar_label(drawn, texts, padding=3)
-            axes.margins(x=0.22)
+            axes.margins(x=max(0.22, 0.06 * max(map(len, texts), default=0)))  # room for a sign
     style(axes, "x")
     axes.locator_params(axis="x", nbins=4)
     every = -(-len(labels) // MOST_BARS)

@@ -30,6 +30,13 @@ def parse_value(text: str) -> Any:
     return text
 
 
+def parse_setting(setting: str) -> tuple[str, Any]:
+    name, equals, text = (piece.strip() for piece in setting.partition("="))
+    if not equals or not name.rpartition(".")[2]:
+        raise InputError(f"--set takes NAME=VALUE, as in capacity=40, not {setting!r}.")
+    return name, parse_value(text)
+
+
 def sort_names(tables: Tables, model: Entry, declared: Mapping[str, Input]) -> None:
     for table in ("inputs", "options"):
         for name in list(tables[table]):
@@ -48,14 +55,11 @@ def sort_names(tables: Tables, model: Entry, declared: Mapping[str, Input]) -> N
 def apply_setting(
     setting: str, tables: Tables, model: Entry, declared: Mapping[str, Input]
 ) -> None:
-    name, equals, text = (piece.strip() for piece in setting.partition("="))
+    name, value = parse_setting(setting)
     table, _, name = name.rpartition(".")
-    if not equals or not name:
-        raise InputError(f"--set takes NAME=VALUE, as in capacity=40, not {setting!r}.")
     if table and table not in TABLES:
         raise InputError(f"--set {setting}: {unknown('table', table, TABLES)}")
     held = next((other for other in ("options", "data") if name in tables[other]), "inputs")
-    value = parse_value(text)
     if isinstance(value, str) and Path(value).is_file() and Path(value).suffix:
         value = str(Path(value).resolve())  # typed paths start from the current folder
     tables[table or _table_for(name, model, declared, held)][name] = value

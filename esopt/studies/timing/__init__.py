@@ -11,8 +11,7 @@ from esopt.core.problem import Problem
 from esopt.core.rollout import Rollout
 from esopt.errors import InputError
 from esopt.solvers.comparison import options_for
-from esopt.solvers.methods import checked_options, methods_of
-from esopt.solvers.route import BACK_ENDS
+from esopt.solvers.methods import BACK_ENDS, checked_options, methods_of
 from esopt.solvers.routing import method_named
 from esopt.studies.timing.cells import Cell, Rival
 from esopt.studies.timing.machine import this_machine

@@ -9,6 +9,7 @@ from esopt.errors import InputError, unknown
 from esopt.models.registry import MODELS
 from esopt.solvers.methods import all_option_names
 from esopt.studies.cases import load_case, load_part, parse_value
+from esopt.studies.cases.settings import check_options, parse_setting
 from esopt.studies.timing.subjects import DEFAULT_SIZES, Subject, generated
 
 
@@ -48,17 +49,10 @@ def named(
 def _model(
     name: str, sizes: Iterable[Any] | None, along: str, sets: Iterable[str], adds: Iterable[str]
 ) -> Named:
-    inputs, parts = {}, [load_part(add) for add in adds]
-    for setting in sets:
-        key, equals, text = (piece.strip() for piece in setting.partition("="))
-        if not equals or not key:
-            raise InputError(f"--set takes NAME=VALUE, as in capacity=40, not {setting!r}.")
-        inputs[key] = parse_value(text)
-    if "solver_options" in inputs:
-        raise InputError("solver_options can make a solver write files, so only Python takes them.")
-    options = {
-        key: inputs.pop(key) for key in all_option_names(MODELS[name].model) if key in inputs
-    }
+    inputs, parts = dict(map(parse_setting, sets)), [load_part(add) for add in adds]
+    names = {"solver_options", *all_option_names(MODELS[name].model)}
+    options = {key: inputs.pop(key) for key in names if key in inputs}
+    check_options(options, MODELS[name])
 
     def build(size: int) -> Problem:
         problem = generated(name, along, size, inputs)
