@@ -113,7 +113,7 @@ def _growing(m: Formulation, route: Route) -> list[str]:
 def _conflicts(m: Formulation, route: Route) -> tuple[list[Shortfall], list[str]]:
     program = m.compiled.program
     if (program.lower > program.upper).any():
-        return list(_beyond_bounds(m, program.lower)), []
+        return list(_beyond_bounds(m, program.lower, 0.0)), []
     for rows, columns in _tiers(m):
         if not rows.any() and not columns.any():
             continue
@@ -124,7 +124,8 @@ def _conflicts(m: Formulation, route: Route) -> tuple[list[Shortfall], list[str]
             continue
         if found.values is not None:
             values = found.values[: program.size]
-            shortfalls = [*_broken_rows(m, values, rows), *_beyond_bounds(m, values)]
+            noise = min(_NOISE, found.objective / 1e3) if found.objective > 0 else _NOISE
+            shortfalls = [*_broken_rows(m, values, rows, noise), *_beyond_bounds(m, values, noise)]
             if shortfalls:
                 return shortfalls, list(_against(m, elastic, found))
     return [], []
@@ -168,22 +169,22 @@ def _elastic(program: Program, rows: Flags, columns: Flags) -> Program:
     return elastic.with_columns(np.zeros(count), np.full(count, np.inf), prices, terms=slacks)
 
 
-def _broken_rows(m: Formulation, values: Floats, soft: Flags) -> Iterator[Shortfall]:
+def _broken_rows(m: Formulation, values: Floats, soft: Flags, noise: float) -> Iterator[Shortfall]:
     program, rows = m.compiled
     activity = program.matrix @ values
     sides = {"short": program.row_lower - activity, "over": activity - program.row_upper}
     for name, own in rows.items():
         for how, amounts in sides.items():
-            if len(broken := np.flatnonzero(((amounts > _NOISE) & soft)[own.rows])):
+            if len(broken := np.flatnonzero(((amounts > noise) & soft)[own.rows])):
                 cells, found = own.cells[broken], amounts[own.rows][broken]
                 yield Shortfall(_title(m, name), how, _unit(m, name), own.axes, cells, found)
 
 
-def _beyond_bounds(m: Formulation, values: Floats) -> Iterator[Shortfall]:
+def _beyond_bounds(m: Formulation, values: Floats, noise: float) -> Iterator[Shortfall]:
     for name, block in m.space.blocks.items():
         own = values[block.columns]
         for side, amounts in enumerate((block.lower - own, own - block.upper)):
-            if len(cells := np.flatnonzero(amounts > _NOISE)):
+            if len(cells := np.flatnonzero(amounts > noise)):
                 how = f"{('below', 'above')[side]} {_limit(block, side)}"
                 yield Shortfall(name, how, block.unit, block.axes, cells, amounts[cells])
 

@@ -17,6 +17,8 @@ _NOISE_IN_COSTS = 1e-13
 _SAMPLE = 4000
 _NOISE = 1e-5
 """Beside ordinary quantities, what an earlier solve left in place of 0. It must set no scale."""
+_NOISE_IN_EQUATIONS = 1e-9
+"""The same beside large ones, as a share of the usual side of an equation."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +72,15 @@ def _unit_of_quantities(program: Program) -> float:
         return 1.0
     if 20 * ((sizes >= 2**-4) & (sizes <= 2**10)).sum() >= len(sizes):
         sizes = sizes[sizes > _NOISE]
+    elif len(exact := _magnitudes(program.row_lower[program.row_lower == program.row_upper])):
+        sizes = sizes[sizes >= min(_NOISE_IN_EQUATIONS * exact[len(exact) // 2], sizes[-1])]
     small, usual = sizes[len(sizes) // 20], sizes[len(sizes) // 2]
     if usual < 2**-4:
         return _power_of_two(usual)
-    return _power_of_two(small / 16) if small > 2**7 and len(_magnitudes(sides)) else 1.0
+    # Bounds alone may all stand for none. A row's side, or the unit of a power's base, does not.
+    bases = np.empty(0) if program.cones is None else program.cones.powers.base.coefficients
+    told = len(_magnitudes(sides)) or (len(bases) and np.abs(bases).max() < 2**-7)
+    return _power_of_two(small / 16) if small > 2**7 and told else 1.0
 
 
 def _in_units_of(program: Program, unit: float) -> tuple[Program, Floats, Floats]:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import esopt as es
@@ -70,6 +70,7 @@ def cost(**inputs):
 @pytest.mark.differential
 @pytest.mark.parametrize("method", ["highs", "cvxpy"])
 @given(seed=seeds)
+@example(seed=5770)  # infeasible by 2e-8 kWh
 def test_the_fast_path_agrees_with_a_solver(method, seed):
     inputs, money = awkward_inputs(seed)
     problem = es.models.community(**inputs)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import esopt as es
@@ -31,6 +31,7 @@ def savings(inputs, **changes):
 
 @pytest.mark.differential
 @given(seeds, st.booleans(), st.sampled_from([1, 1e-3, 1e6]), st.sampled_from([1, 1e-3, 1e6]))
+@example(5175, True, 1e6, 1)  # no energy, so only the cones tell the scale
 def test_water_filling_agrees_with_the_cones(seed, inflow, energy, money):
     inputs = farm_inputs(seed)
     if inflow:
