@@ -70,7 +70,7 @@ def failure(
         message = "\n  ".join(["no schedule meets every constraint.", *lines])
         return SolveError("infeasible", message, {"conflicts": [s.to_dict() for s in shortfalls]})
     if solution.status == "unbounded":
-        growing = listing(_growing(m, _route(options))) or "a variable"
+        growing = listing(_growing(m, _route(options))) or "some variables"
         return SolveError(
             "unbounded",
             f"the cost falls without end as {growing} grow. Give them a limit or a higher price.",

@@ -8,7 +8,7 @@ from functools import partial
 from esopt.algebra.program import Program
 from esopt.core.options import Options
 from esopt.solvers.backends.base import Backend, Limits, Solution
-from esopt.solvers.backends.checks import ACCURATE, checked
+from esopt.solvers.backends.checks import ACCURATE, checked, unbiased
 from esopt.solvers.exclusion import solve_exclusive
 from esopt.solvers.outer_approximation import outer_approximation
 from esopt.solvers.scaling import scale
@@ -67,7 +67,8 @@ class Route:
         mixed = program.has_integers and program.has_squares and program.cones is None
         if mixed and not backend.takes_integers_with_squares:
             return outer_approximation(program, limits, partial(checked, backend), self._quadratic)
-        on_highs = name != "cvxpy" and (self.options.solver or "highs").lower() == "highs"
+        solver = self.options.solver or ("clarabel" if name == "cvxpy" else "highs")
+        on_highs = solver.lower().removeprefix("appsi_") == "highs"
         if on_highs and program.has_squares and program.cones is None:
             return self._active_set(name, program, limits)
         return checked(backend, program, limits)
@@ -78,7 +79,9 @@ class Route:
         for attempt, value in enumerate([*self._regularisations, self._regularisations[0]]):
             most = min(iterations * 2 * 4**attempt, 2**30)
             settings = ("qp_regularization_value", value), ("qp_iteration_limit", most)
-            found = checked(self._backend(name, settings=settings), program, limits)
+            backend = self._backend(name, settings=settings)
+            pull = float(backend.options.solver_options["qp_regularization_value"])
+            found = unbiased(backend, program, limits, pull)
             if found.status in ("optimal", "infeasible") or not limits.seconds_left:
                 break
         self._regularisations.sort(key=lambda other: other != value)  # the next may be alike
@@ -88,7 +91,8 @@ class Route:
         """A QP inside another method. HiGHS is quick on a small one, but can fail."""
         if program.size <= _LARGEST_ACTIVE_SET and self.method != "cvxpy":
             brief = Limits(limits.gap, min(limits.deadline, time.monotonic() + 2))
-            found = checked(self._backend("highs", helping=True), program, brief)
+            highs = self._backend("highs", helping=True)
+            found = unbiased(highs, program, brief, _REGULARISATIONS[0])
             if found.status == "optimal":
                 return found
         return checked(self._backend("cvxpy", helping=True), program, limits)

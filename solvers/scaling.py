@@ -77,9 +77,10 @@ def _unit_of_quantities(program: Program) -> float:
     small, usual = sizes[len(sizes) // 20], sizes[len(sizes) // 2]
     if usual < 2**-4:
         return _power_of_two(usual)
-    # Bounds alone may all stand for none. A row's side, or the unit of a power's base, does not.
+    # Bounds may all stand for none. A row's side, a floor above 0 or a power's unit does not.
+    floors = program.lower[continuous].clip(0)
     bases = np.empty(0) if program.cones is None else program.cones.powers.base.coefficients
-    told = len(_magnitudes(sides)) or (len(bases) and np.abs(bases).max() < 2**-7)
+    told = len(_magnitudes(sides, floors)) or (len(bases) and np.abs(bases).max() < 2**-7)
     return _power_of_two(small / 16) if small > 2**7 and told else 1.0
 
 

@@ -143,6 +143,7 @@ def test_sharing_slot(seed):
 
 @given(seeds)
 @example(1031)  # a backlog of rounding noise beside loads of 1e6
+@example(5745)
 def test_sharing(seed):
     draw = Draw(seed, households=2)
     both, unit = runs(es.models.sharing(**awkward.sharing(draw))), draw.step * draw.money
@@ -153,6 +154,7 @@ def test_sharing(seed):
 
 
 @given(seeds)
+@example(8325)  # HiGHS's regularisation moves an optimum that lies far from 0
 def test_pricing(seed):
     """Neither level gains by a solver's best response, which its own fast path must equal."""
     draw = Draw(seed)

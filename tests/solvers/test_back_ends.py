@@ -222,6 +222,25 @@ def test_pyomo_reaches_other_solvers(route):
     assert solve(problem_of(market_split), route, time_limit=0.5).status == "feasible"
 
 
+@pytest.mark.parametrize(("method", "solver"), ON_HIGHS[:3])
+@pytest.mark.parametrize("options", [{}, {"qp_regularization_value": 1e-7}])
+def test_the_regularisation_of_highs_makes_no_false_optimum(method, solver, options):
+    def answer(cost):
+        def rules(m):
+            x, y = m.variable("x", lower=0), m.variable("y", lower=0)
+            m.constrain("link", x + y >= 0)
+            m.cost("all", cost(x, y))
+
+        try:
+            return es.solve(problem_of(rules), method, solver=solver, solver_options=options)
+        except es.SolveError as error:
+            return error
+
+    far = answer(lambda x, y: 1e-7 * x**2 - 2 * x + y)
+    assert (far.status, far.objective) == ("optimal", pytest.approx(-1e7, rel=1e-8))
+    assert answer(lambda x, y: x**2 - y).status == ("feasible" if options else "unbounded")
+
+
 @pytest.mark.parametrize(("method", "solver"), ON_HIGHS)
 def test_highs_takes_its_options_behind_any_back_end(method, solver):
     def answer(**options):
