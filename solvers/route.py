@@ -7,16 +7,15 @@ from functools import partial
 
 from esopt.algebra.program import Program
 from esopt.core.options import Options
+from esopt.solvers.active_set import ActiveSet, Settings, unbiased
 from esopt.solvers.backends.base import Backend, Limits, Solution
-from esopt.solvers.backends.checks import ACCURATE, checked, unbiased
+from esopt.solvers.backends.checks import ACCURATE, checked
 from esopt.solvers.exclusion import solve_exclusive
 from esopt.solvers.outer_approximation import outer_approximation
 from esopt.solvers.scaling import scale
 
 _LARGEST_ACTIVE_SET = 1000
 """HiGHS is slow on a QP with more columns than this."""
-_REGULARISATIONS = (1e-11, 0.0, 1e-7)
-_Settings = tuple[tuple[str, float], ...]
 
 
 def best_back_end(program: Program) -> str:
@@ -34,8 +33,10 @@ class Route:
         """The back end; with `auto`, the one that took the hardest program so far."""
         self.program_kind = ""
         self._automatic = method == "auto"
-        self._regularisations = list(_REGULARISATIONS)
-        self._backends: dict[tuple[str, bool, _Settings], Backend] = {}
+        self._active_set = ActiveSet()
+        self._approximating = False
+        """Whether the run's QPs serve an outer approximation, so that any solver may take them."""
+        self._backends: dict[tuple[str, bool, Settings], Backend] = {}
 
     @property
     def solver(self) -> str:
@@ -66,33 +67,23 @@ class Route:
         backend = self._backend(name)
         mixed = program.has_integers and program.has_squares and program.cones is None
         if mixed and not backend.takes_integers_with_squares:
+            self._approximating = True
             return outer_approximation(program, limits, partial(checked, backend), self._quadratic)
         solver = self.options.solver or ("clarabel" if name == "cvxpy" else "highs")
         on_highs = solver.lower().removeprefix("appsi_") == "highs"
         if on_highs and program.has_squares and program.cones is None:
-            return self._active_set(name, program, limits)
+            found = self._active_set.solve(partial(self._backend, name, False), program, limits)
+            if self._approximating and found.status in ("feasible", "solver_error"):
+                helped = checked(self._backend("cvxpy", helping=True), program, limits)
+                return helped if helped.status == "optimal" else found
+            return found
         return checked(backend, program, limits)
-
-    def _active_set(self, name: str, program: Program, limits: Limits) -> Solution:
-        """HiGHS can cycle on a QP for ever, but seldom under two regularisations."""
-        iterations = 1 << sum(program.matrix.shape).bit_length()
-        for attempt, value in enumerate([*self._regularisations, self._regularisations[0]]):
-            most = min(iterations * 2 * 4**attempt, 2**30)
-            settings = ("qp_regularization_value", value), ("qp_iteration_limit", most)
-            backend = self._backend(name, settings=settings)
-            pull = float(backend.options.solver_options["qp_regularization_value"])
-            found = unbiased(backend, program, limits, pull)
-            if found.status in ("optimal", "infeasible") or not limits.seconds_left:
-                break
-        self._regularisations.sort(key=lambda other: other != value)  # the next may be alike
-        return found
 
     def _quadratic(self, program: Program, limits: Limits) -> Solution:
         """A QP inside another method. HiGHS is quick on a small one, but can fail."""
         if program.size <= _LARGEST_ACTIVE_SET and self.method != "cvxpy":
             brief = Limits(limits.gap, min(limits.deadline, time.monotonic() + 2))
-            highs = self._backend("highs", helping=True)
-            found = unbiased(highs, program, brief, _REGULARISATIONS[0])
+            found = unbiased(self._backend("highs", helping=True), program, brief)
             if found.status == "optimal":
                 return found
         return checked(self._backend("cvxpy", helping=True), program, limits)
@@ -119,7 +110,7 @@ class Route:
             )
         return solution.but(values=found.values, duals=found.duals)
 
-    def _backend(self, name: str, helping: bool = False, settings: _Settings = ()) -> Backend:
+    def _backend(self, name: str, helping: bool = False, settings: Settings = ()) -> Backend:
         """A helping back end runs side problems, with its default solver and settings."""
         if (key := (name, helping, settings)) not in self._backends:
             own = {**dict(settings), **self.options.solver_options}

@@ -53,12 +53,21 @@ def scale(program: Program) -> Scaled:
         money = _power_of_two(
             max(costs[(len(costs) - 1) // 2] / _USUAL_COST, largest / _LARGEST_COST)
         )
-    program = program.but(
+    return Scaled(_in_money_of(program, money), columns, rows, money)
+
+
+def magnified(program: Program, factor: float) -> Scaled:
+    """The same program, with its quantities and its objective `factor` times as large."""
+    program, columns, rows = _in_units_of(program, 1 / factor)
+    return Scaled(_in_money_of(program, 1 / factor), columns, rows, 1 / factor)
+
+
+def _in_money_of(program: Program, money: float) -> Program:
+    return program.but(
         cost=program.cost / money,
         square_cost=program.square_cost / money,
         offset=program.offset / money,
     )
-    return Scaled(program, columns, rows, money)
 
 
 def _unit_of_quantities(program: Program) -> float:

@@ -7,7 +7,6 @@ from esopt.data.axes import Flags
 from esopt.solvers.backends.base import Backend, Limits, Solution
 
 ACCURATE, _USABLE = 1e-6, 1e-4
-_SETTLED, _RECENTRINGS = 1e-8, 20
 
 
 def checked(backend: Backend, program: Program, limits: Limits) -> Solution:
@@ -47,28 +46,6 @@ def checked(backend: Backend, program: Program, limits: Limits) -> Solution:
     if status == "optimal" and bound == -np.inf:  # the solver met the gap, but keeps its bound
         bound = objective - limits.gap * abs(objective)
     return Solution(status, values, objective, bound, duals)
-
-
-def unbiased(backend: Backend, program: Program, limits: Limits, pull: float) -> Solution:
-    """A checked solve by a solver that adds `pull` / 2 times the square of every value to the cost.
-
-    Where that could move the optimum, the pull is centred on the last answer until it settles.
-    """
-    found = checked(backend, program, limits)
-    if found.status != "optimal" or found.values is None:
-        return found
-    values = found.values
-    doubt = pull * float(values @ values)
-    for _ in range(_RECENTRINGS):
-        if doubt <= _SETTLED * (1 + abs(found.objective)):
-            return found
-        again = checked(backend, program.but(cost=program.cost - pull * values), limits)
-        if again.status != "optimal" or again.values is None:
-            break
-        values, objective = again.values, program.objective(again.values)
-        doubt = abs(found.objective - objective)
-        found = again.but(objective=objective, bound=objective)
-    return Solution("feasible", values, found.objective)
 
 
 def _without_rows(program: Program, empty: Flags) -> Program:

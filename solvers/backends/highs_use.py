@@ -13,6 +13,7 @@ from esopt.solvers.backends.base import Limits, Solution
 from esopt.solvers.backends.interrupts import release_highs_threads
 
 Settings = Mapping[str, Any]
+REGULARISATION = 1e-11
 _ROUNDING = 1e-6
 
 
@@ -25,7 +26,7 @@ def highs_settings(tolerance: float, gap: float) -> dict[str, Any]:
         "mip_feasibility_tolerance": max(tolerance, 1e-8),
         "mip_rel_gap": gap,
         "mip_abs_gap": 1e-10,
-        "qp_regularization_value": 1e-11,
+        "qp_regularization_value": REGULARISATION,
     }
 
 

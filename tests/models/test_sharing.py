@@ -299,3 +299,15 @@ def test_a_car_that_runs_empty_stops_the_run(example):
         es.solve(problem)
     assert stop.value.outputs["infeasible_slot"] == 3
     assert_allclose(stop.value.result["car_energy"][0], [20, 14, 8, 2], atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("method", "solver"), [("highs", None), ("pyomo", None), ("cvxpy", "HIGHS")]
+)
+def test_highs_solves_a_slot_with_a_tiny_net_load(method, solver):
+    """One household's is near 1e-5, which HiGHS's QP solver loses at that scale."""
+    problem = es.models.sharing(es.models.generate("sharing", 15, 720))
+    slot = problem.step(350, es.solve(problem))
+    solved = es.solve(slot, method, solver=solver)
+    assert solved.status == "optimal"
+    assert solved.objective == pytest.approx(es.solve(slot, "fast").objective, rel=1e-9)

@@ -1,0 +1,74 @@
+"""Get a QP's true optimum from HiGHS, whose active-set method can cycle, stumble or be biased."""
+
+from collections.abc import Callable
+
+from esopt.algebra.program import Program
+from esopt.solvers.backends.base import Backend, Limits, Solution
+from esopt.solvers.backends.checks import checked
+from esopt.solvers.backends.highs_use import REGULARISATION
+from esopt.solvers.scaling import magnified
+
+Settings = tuple[tuple[str, float], ...]
+_PULL = "qp_regularization_value"
+_MAGNIFICATIONS = (2.0**10, 2.0**4)
+_SETTLED, _RECENTRINGS = 1e-8, 20
+
+
+class ActiveSet:
+    """Serves one run, and starts each program with the regularisation that solved the last."""
+
+    def __init__(self) -> None:
+        self._regularisations = [REGULARISATION, 0.0, 1e-7]
+
+    def solve(
+        self, backend: Callable[[Settings], Backend], program: Program, limits: Limits
+    ) -> Solution:
+        """HiGHS can lose a quantity near 1e-5, and then rejects its own answer. So magnify it."""
+        found = self._without_cycling(backend, program, limits)
+        for factor in _MAGNIFICATIONS:
+            if found.status == "solver_error":
+                larger = magnified(program, factor)
+                found = larger.restore(self._without_cycling(backend, larger.program, limits))
+        return found
+
+    def _without_cycling(
+        self, backend: Callable[[Settings], Backend], program: Program, limits: Limits
+    ) -> Solution:
+        """HiGHS can cycle for ever, but seldom under two regularisations."""
+        iterations = 1 << sum(program.matrix.shape).bit_length()
+        best = Solution("solver_error")
+        for attempt, value in enumerate([*self._regularisations, self._regularisations[0]]):
+            most = min(iterations * 2 * 4**attempt, 2**30)
+            settings = (_PULL, value), ("qp_iteration_limit", most)
+            found = unbiased(backend(settings), program, limits)
+            if found.status in ("optimal", "infeasible"):
+                self._regularisations.sort(key=lambda other: other != value)
+                return found
+            better = best.status != "unbounded" and found.objective <= best.objective
+            if better or found.status == "unbounded":
+                best = found
+            if not limits.seconds_left:
+                break
+        return best
+
+
+def unbiased(backend: Backend, program: Program, limits: Limits) -> Solution:
+    """A checked solve. HiGHS pulls every value towards 0, which moves an optimum far from it.
+
+    Where that could matter, the pull is centred on the last answer until the cost settles.
+    """
+    found = checked(backend, program, limits)
+    if found.status != "optimal" or found.values is None:
+        return found
+    values, pull = found.values, float(backend.options.solver_options.get(_PULL, REGULARISATION))
+    doubt = pull * float(values @ values)
+    for _ in range(_RECENTRINGS):
+        if doubt <= _SETTLED * (1 + abs(found.objective)):
+            return found
+        again = checked(backend, program.but(cost=program.cost - pull * values), limits)
+        if again.status != "optimal" or again.values is None:
+            break
+        values, objective = again.values, program.objective(again.values)
+        doubt = abs(found.objective - objective)
+        found = again.but(objective=objective, bound=objective)
+    return Solution("feasible", values, found.objective)
