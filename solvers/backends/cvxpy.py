@@ -105,7 +105,7 @@ class CvxpyBackend(Backend):
             settings |= {**further, **self.options.solver_options}
             run = partial(chain.solve_via_data, problem, data, solver_opts=settings)
             try:
-                raw = run() if is_brief(program) else interruptibly(run)
+                raw = run() if is_brief(program) else interruptibly(run, solver == "CLARABEL")
             except (cp.SolverError, TypeError, ValueError, KeyError) as error:
                 return Solution("solver_error", message=f"{solver} says: {error}")
             if solver == "SCIP" and raw["scip_status"] == "userinterrupt":  # it catches Ctrl-C

@@ -4,6 +4,8 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from functools import partial
+from types import FrameType
 from typing import Any, TypeVar
 
 from esopt.algebra.program import Program
@@ -18,13 +20,16 @@ def is_brief(program: Program) -> bool:
     return program.size <= BRIEF_SIZE and int(program.integer.sum()) <= _FEW_INTEGERS
 
 
-def interruptibly(work: Callable[[], Value]) -> Value:
-    """Run `work` in a thread. On Ctrl-C, HiGHS is stopped; another solver ends in its own time."""
+def interruptibly(work: Callable[[], Value], on_clarabel: bool = False) -> Value:
+    """Run `work` in a thread. Ctrl-C stops HiGHS and Clarabel; others end in their own time."""
     if threading.current_thread() is not threading.main_thread():
         return work()
     outcome: Future[Value] = Future()
+    stopping = threading.Event()
 
     def run() -> None:
+        if on_clarabel:
+            sys.setprofile(partial(_stop_clarabel_on, stopping))
         try:
             outcome.set_result(work())
         except BaseException as error:
@@ -32,13 +37,14 @@ def interruptibly(work: Callable[[], Value]) -> Value:
         release_highs_threads()  # as highspy does, since ending with them can hang on Windows
 
     worker = threading.Thread(target=run, daemon=True)
-    worker.start()
     try:
+        worker.start()
         return outcome.result()
     except KeyboardInterrupt:
-        if running := list(_highs_in(worker)):
-            for highs in running:
-                highs.setOptionValue("time_limit", 0.0)
+        stopping.set()
+        for highs in (running := list(_highs_in(worker))):
+            highs.setOptionValue("time_limit", 0.0)
+        if (running or on_clarabel) and worker.is_alive():
             worker.join(_SECONDS_TO_STOP)
         raise
 
@@ -57,3 +63,11 @@ def _highs_in(worker: threading.Thread) -> Iterator[Any]:
             candidates = value, getattr(value, "__dict__", {}).get("_solver_model")
             yield from (found for found in candidates if type(found).__name__ == "Highs")
         frame = frame.f_back
+
+
+def _stop_clarabel_on(stopping: threading.Event, _: FrameType, event: str, called: Any) -> None:
+    """CVXPY makes its instance of Clarabel and runs it at once, so it is caught at that call."""
+    solver = getattr(called, "__self__", None) if event == "c_call" else None
+    if stop_when := getattr(solver, "set_termination_callback", None):
+        sys.setprofile(None)
+        stop_when(lambda _: stopping.is_set())

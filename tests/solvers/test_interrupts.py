@@ -1,10 +1,14 @@
+import queue
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
 import pytest
+
+import esopt as es
 
 # The search would take hours, so the process only ends if Ctrl-C gets through.
 SCRIPT = """
@@ -34,3 +38,23 @@ def test_ctrl_c_stops_a_long_solve(route):
         finally:
             process.kill()
     assert process.returncode == 0
+
+
+def test_ctrl_c_ends_clarabel_too(monkeypatch):
+    from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
+
+    solve, statuses = CLARABEL.solve_via_data, queue.Queue()
+
+    def interrupted(*arguments, **named):
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        statuses.put(str(solve(*arguments, **named).status))
+
+    monkeypatch.setattr(CLARABEL, "solve_via_data", interrupted)
+    problem = es.models.farm(es.models.generate("farm", 50, 96))
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            es.solve(problem, "cvxpy")
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert statuses.get(timeout=60) == "CallbackTerminated"
