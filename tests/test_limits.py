@@ -64,6 +64,22 @@ def test_what_is_too_large_is_refused(tmp_path, stored):
         assert words in message
 
 
+def test_a_full_disk_gives_one_message_and_leaves_the_old_files(tmp_path):
+    names = {"to_netcdf": "a.nc", "to_csv": "a.csv", "to_xlsx": "a.xlsx"}
+    for name in names.values():
+        (tmp_path / name).write_text("old")
+    result = "es.solve(es.models.community(es.synthetic_homes(2, 7), capacity=4), 'highs')"
+    ran = subprocess.run(
+        [sys.executable, "-B", "-c", SCRIPT, *(f"{result}.{to}({names[to]!r})" for to in names)],
+        capture_output=True, text=True, cwd=tmp_path,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)),
+    )  # fmt: skip
+    assert ran.stderr == ""
+    for message, name in zip(ran.stdout.splitlines(), names.values(), strict=True):
+        assert message.startswith(f"cannot write {name}: ")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"] * 3
+
+
 @given(
     st.lists(
         st.tuples(st.floats(0, 1, exclude_max=True), st.integers(0, 255)), min_size=1, max_size=4

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -31,7 +32,7 @@ def write_xlsx(path: str | Path, outputs: xr.Dataset, facts: Mapping[str, Any]) 
     if len(columns) > _MOST_XLSX_COLUMNS or outputs.sizes.get("time", 0) > _MOST_XLSX_ROWS:
         raise InputError(f"the result is too large for a worksheet. Save {path} as CSV or netCDF.")
     tables = {"totals": _totals(outputs, facts)} | ({"slots": _rows(columns)} if columns else {})
-    write_atomically(path, workbook_bytes(tables))
+    write_workbook(path, tables)
 
 
 def csv_text(rows: Rows) -> str:
@@ -42,18 +43,28 @@ def csv_text(rows: Rows) -> str:
     return text.getvalue()
 
 
-def workbook_bytes(tables: Mapping[str, Rows]) -> bytes:
+def write_workbook(path: str | Path, tables: Mapping[str, Rows]) -> None:
     from openpyxl import Workbook
 
     workbook, buffer = Workbook(write_only=True), io.BytesIO()
-    for title, rows in tables.items():
-        sheet = workbook.create_sheet(title)
-        sheet.freeze_panes = "B2"
-        sheet.column_dimensions["A"].width = 26
-        for row in rows:
-            sheet.append([_cell(sheet, value) for value in row])
-    workbook.save(buffer)
-    return buffer.getvalue()
+    try:
+        for title, rows in tables.items():
+            sheet = workbook.create_sheet(title)
+            sheet.freeze_panes = "B2"
+            sheet.column_dimensions["A"].width = 26
+            for row in rows:
+                sheet.append([_cell(sheet, value) for value in row])
+        workbook.save(buffer)
+    except OSError as error:
+        # A sheet has two streams, and one that is left open prints a traceback later.
+        for sheet in 2 * workbook.worksheets:
+            with suppress(Exception):
+                sheet.close()
+        raise InputError(
+            f"cannot write {path}: {error.strerror or error}. Its sheets are drafted in the "
+            "temporary folder: make room there, or name another in TMPDIR."
+        ) from None
+    write_atomically(path, buffer.getvalue())
 
 
 def _cell(sheet: Any, value: Any) -> Any:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from esopt.core.problem import Problem
 from esopt.core.result import Result
-from esopt.core.sheets import csv_text, workbook_bytes
+from esopt.core.sheets import csv_text, write_workbook
 from esopt.data.files import write_atomically
 from esopt.data.tables import plain_table
 from esopt.studies.savings.settings import Settings
@@ -95,7 +95,7 @@ class Study:
 
     def to_xlsx(self, path: str | Path) -> None:
         """Write a workbook with the sheets `households`, `totals` and `sizes`."""
-        write_atomically(path, workbook_bytes(self._tables()))
+        write_workbook(path, self._tables())
 
     def to_csv(self, path: str | Path) -> None:
         """Write a row per household, and `NAME_totals.csv` and `NAME_sizes.csv` beside it."""
