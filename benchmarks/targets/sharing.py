@@ -90,6 +90,11 @@ def peak_memory(problem: Any) -> int:
     return peak
 
 
+def phases(result: es.Result) -> str:
+    whole = sum(result.timings.values())
+    return ", ".join(f"{name} {100 * own / whole:.0f} %" for name, own in result.timings.items())
+
+
 def targets() -> Iterator[Target]:
     year, part = run(YEAR), run(PART)
     fast, exact, slots = seconds(lambda: es.solve(year), 11), es.solve(part), slots_of(part)
@@ -100,7 +105,8 @@ def targets() -> Iterator[Target]:
         ours = routes[method] = seconds(partial(es.solve, part, method), 3, warm=False) / PART
         theirs = seconds(partial(by_hand, slots), 3, warm=False) / PART
         work = f"`sharing` by `{method}`, per slot, against a hand-written loop"
-        yield Target(work, ours / theirs, 3, f"{brief(ours)} against {brief(theirs)}", at_most=True)
+        detail = f"{brief(ours)} against {brief(theirs)}; {phases(es.solve(part, method))}"
+        yield Target(work, ours / theirs, 3, detail, at_most=True)
     work = f"`sharing`, a year of hours, per slot: `fast` against `cvxpy` (timed on {PART} slots)"
     yield faster(work, 1000, fast / YEAR, routes["cvxpy"])
 
