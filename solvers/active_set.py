@@ -3,9 +3,8 @@
 from collections.abc import Callable
 
 from esopt.algebra.program import Program
-from esopt.solvers.backends.base import Backend, Limits, Solution
+from esopt.solvers.backends.base import REGULARISATION, Backend, Limits, Solution
 from esopt.solvers.backends.checks import checked
-from esopt.solvers.backends.highs_use import REGULARISATION
 from esopt.solvers.scaling import magnified
 
 Settings = tuple[tuple[str, float], ...]

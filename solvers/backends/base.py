@@ -23,6 +23,8 @@ Status = Literal[
 ]
 SCIP_ADVICE = "Install esopt's extra `scip`, which is `pip install pyscipopt`."
 SCIP_SETTINGS = {"nlpi/ipopt/optfile": str(Path(__file__).with_name("ipopt.opt"))}
+REGULARISATION = 1e-11
+"""Of HiGHS's QP solver. It is here so that routing need not import highspy."""
 _NEGLIGIBLE = 1e-9
 
 

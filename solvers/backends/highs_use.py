@@ -9,11 +9,10 @@ import highspy
 from esopt.algebra.program import Program
 from esopt.core.options import Options
 from esopt.errors import InputError
-from esopt.solvers.backends.base import Limits, Solution
+from esopt.solvers.backends.base import REGULARISATION, Limits, Solution
 from esopt.solvers.backends.interrupts import release_highs_threads
 
 Settings = Mapping[str, Any]
-REGULARISATION = 1e-11
 _ROUNDING = 1e-6
 
 
