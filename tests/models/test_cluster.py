@@ -233,3 +233,12 @@ def test_a_real_week(real_data):
     assert es.audit(problem, result).passed
     assert result["saving"].sum() == pytest.approx(alone.objective - result.objective)
     assert es.solve(problem, "plain_relaxation").objective <= result.objective < alone.objective
+
+
+def test_the_literal_form_proves_its_answer_where_nothing_limits_resale():
+    limits = {f"{trade}_limit": np.inf for trade in ("import", "export", "ess_buy", "ess_sell")}
+    # Buying at 0.2 to sell at 0.34 or 0.45 would pay without end.
+    problem = built("shift_by_hand", ess_buy_price=0.2, **limits)
+    result = es.solve(problem, "literal")
+    assert (result.status, result.notes) == ("optimal", ())
+    assert result.objective == pytest.approx(es.solve(problem, "fast").objective, rel=1e-6)
