@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import xarray as xr
 
 from esopt.data.arrays import Array
 from esopt.data.axes import Axis, at
+from esopt.data.time import reads_as_time, step_of_the_day
 from esopt.errors import InputError
 
 
@@ -17,6 +19,7 @@ class Alignment:
 
     def __init__(self, trusted: Mapping[str, Axis]) -> None:
         self.axes = dict(trusted)
+        self._trusts_time = "time" in trusted
         self._owners = dict.fromkeys(trusted, "the data")
 
     def adopt(self, name: str, axes: Mapping[str, Axis]) -> Iterator[str]:
@@ -54,11 +57,15 @@ class Alignment:
     def step_hours(self, given: float | None) -> float:
         """The length of a slot: from the stamps, else as given, else an hour."""
         index = self.axes["time"].index if "time" in self.axes else None
-        if not isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) or len(index) < 2:
+        if index is None or len(index) < 2:
             return given or 1.0
-        steps = np.diff(index.to_numpy()) / np.timedelta64(1, "h")
-        found = float(steps[0])
-        if not (found > 0 and (steps == found).all()):  # reported as a fault of the labels
+        found = _step_of(index)
+        if found is None and given is None and not self._trusts_time and reads_as_time(index):
+            raise InputError(
+                f"the time labels of {self._owners['time']}, from {index[0]}, do not tell the "
+                "length of a slot. Convert them with pandas.to_datetime, or give step_hours."
+            )
+        if found is None:
             return given or 1.0
         if given is not None and not math.isclose(given, found, rel_tol=1e-6):
             raise InputError(
@@ -66,6 +73,14 @@ class Alignment:
                 f"{found:g} h apart. Leave step_hours out."
             )
         return found
+
+
+def _step_of(index: "pd.Index[Any]") -> float | None:
+    if not isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return step_of_the_day(index) if reads_as_time(index) else None
+    steps = np.diff(index.to_numpy()) / np.timedelta64(1, "h")
+    # Uneven stamps are reported as a fault of the labels.
+    return float(steps[0]) if steps[0] > 0 and (steps == steps[0]).all() else None
 
 
 def numbered(dim: str, size: int) -> Axis:

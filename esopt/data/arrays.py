@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from esopt.data.axes import Axis, axes_of, dims_text
+from esopt.data.time import reads_as_time
 from esopt.errors import InputError
 
 _STAMPS = (pd.DatetimeIndex, pd.PeriodIndex, pd.TimedeltaIndex)
@@ -31,7 +32,7 @@ def as_array(name: str, value: Any, dims: Sequence[str]) -> Array:
     if isinstance(value, xr.DataArray):
         return _array(value.dims, value.values, axes_of(value), value.attrs)
     if isinstance(value, pd.DataFrame):
-        return _from_frame(value, dims)
+        return _from_frame(name, value, dims)
     if isinstance(value, pd.Series):
         return _from_series(value, dims)
     if isinstance(value, Mapping):
@@ -71,7 +72,9 @@ def _labels(dim: str, index: "pd.Index[Any]") -> dict[str, Axis]:
 def _dim_of(index: "pd.Index[Any]", dims: Sequence[str], otherwise: str) -> str:
     if isinstance(index, _STAMPS) or isinstance(Axis.of("time", index).index, _STAMPS):
         return "time"
-    return str(index.name) if index.name in (*dims, "household") else otherwise
+    if index.name in (*dims, "household"):
+        return str(index.name)
+    return "time" if "time" in dims and reads_as_time(index) else otherwise
 
 
 def _from_series(series: "pd.Series[Any]", dims: Sequence[str]) -> Array:
@@ -80,7 +83,13 @@ def _from_series(series: "pd.Series[Any]", dims: Sequence[str]) -> Array:
     return _array([dim], series.to_numpy(), _labels(dim, series.index))
 
 
-def _from_frame(frame: pd.DataFrame, dims: Sequence[str]) -> Array:
+def _from_frame(name: str, frame: pd.DataFrame, dims: Sequence[str]) -> Array:
+    named_rows = frame.index.inferred_type == "string" and frame.columns.dtype.kind in "iu"
+    if named_rows and frame.shape[1] > 1 and not any(_dim_of(s, dims, "") for s in frame.axes):
+        raise InputError(
+            f"{name} has names for rows and numbers for columns, so either may be time. "
+            'Name its index: rename_axis("household") or rename_axis("time").'
+        )
     if _dim_of(frame.columns, dims, "") == "time" or _dim_of(frame.index, dims, "time") != "time":
         frame = frame.T
     dim = _dim_of(frame.columns, dims, _member_dim(dims))
@@ -91,9 +100,13 @@ def _from_frame(frame: pd.DataFrame, dims: Sequence[str]) -> Array:
 
 
 def _from_mapping(name: str, mapping: Mapping[Any, Any], dims: Sequence[str]) -> Array:
-    if mapping and all(isinstance(value, pd.Series) for value in mapping.values()):
-        return _from_frame(pd.DataFrame(dict(mapping)), dims)
     dim = _member_dim(dims)
+    if mapping and all(isinstance(value, pd.Series) for value in mapping.values()):
+        return _from_frame(name, pd.DataFrame(dict(mapping)).rename_axis(columns=dim), dims)
+    if "time" in dims and _dim_of(pd.Index(list(mapping)), dims, dim) == "time":
+        if any(map(np.ndim, mapping.values())):
+            raise InputError(f"{name} has times for keys. Give each one number, or a DataFrame.")
+        return _from_series(pd.Series(dict(mapping)), dims)
     rows = [
         _from_plain(f"{name} of {key}", row, ("time",)).variable.values
         for key, row in mapping.items()

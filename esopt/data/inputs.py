@@ -1,5 +1,6 @@
 """Validate inputs at the door: every fault in one error, or data that can be trusted."""
 
+import difflib
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -189,7 +190,7 @@ def validate(
 
     if not all(map(len, common.values())):  # no default follows from an empty input
         raise InputError(*dict.fromkeys(found))
-    notes = list(_notes(declared, variables, common))
+    notes = [*_notes(declared, variables, common), *_near_misses(declared, given)]
     for item in declared.values():
         with _collect(found):
             if item.name not in given.values and item.name != "step_hours":
@@ -265,3 +266,11 @@ def _notes(
             for dim in declared[name].dims:
                 if dim != "time" and len(axes[dim]) > 1:
                     yield f"{name} is one series, so each {dim} of {len(axes[dim])} has it all."
+
+
+def _near_misses(declared: Mapping[str, Input], given: Given) -> Iterator[str]:
+    """A dataset may hold anything, so a misspelt input in it cannot be refused."""
+    for name in [name for name in given.values if name not in declared]:
+        absent = [n for n in declared if n not in given.values and abs(len(n) - len(name)) <= 1]
+        for meant in difflib.get_close_matches(name.lower(), absent, n=1, cutoff=0.87):
+            yield f"the data has {name}, but not the input {meant}. Rename it if that was meant."

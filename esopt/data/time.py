@@ -2,6 +2,7 @@
 
 import re
 from datetime import timedelta, timezone, tzinfo
+from itertools import pairwise
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -11,6 +12,10 @@ import xarray as xr
 from esopt.errors import InputError, unknown
 
 _OFFSET = re.compile(r"(?:UTC)?([+-])(\d{1,2})(?::?(\d\d))?")
+_TIME_OF_DAY = r"([01]?\d|2[0-4]):([0-5]\d)(?::([0-5]\d))?"
+_CLOCK = rf"{_TIME_OF_DAY}(?: ?[AaPp][Mm])?"
+_DATE = r"(?:\d\d?[-/. ]\w{1,9}[-/. ]\d{4}|\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?/\d\d?/\d\d)"
+_MOMENT = re.compile(rf"{_DATE}|\w.{{3,20}}[ T]{_CLOCK}.*|{_CLOCK}(?: ?- ?{_CLOCK})?")
 
 
 def zone(name: str) -> tzinfo:
@@ -37,3 +42,18 @@ def time_coordinates(stamps: pd.DatetimeIndex) -> dict[str, Any]:
     name = str(getattr(stamps.tz, "key", None) or getattr(stamps.tz, "zone", None) or stamps.tz)
     local = xr.Variable("time", stamps.tz_localize(None).to_numpy(), {"timezone": name})
     return {"time": stamps.tz_convert(None), "local_time": local}
+
+
+def reads_as_time(labels: "pd.Index[Any]") -> bool:
+    """Whether text or objects, such as `00:30` and `31/01/2025`, mean dates or times of day."""
+    if labels.dtype.kind != "O" or not len(labels):
+        return False
+    return all(_MOMENT.fullmatch(str(labels[end])) for end in (0, -1))
+
+
+def step_of_the_day(labels: "pd.Index[Any]") -> float | None:
+    """The hours between evenly spaced times of day, which may pass midnight."""
+    clocks = [re.fullmatch(_TIME_OF_DAY, str(label)) for label in labels]
+    seconds = [3600 * int(c[1]) + 60 * int(c[2]) + int(c[3] or 0) for c in clocks if c]
+    steps = {(later - earlier) % 86400 for earlier, later in pairwise(seconds)}
+    return steps.pop() / 3600 if all(clocks) and len(steps) == 1 and 0 not in steps else None

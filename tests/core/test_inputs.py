@@ -37,6 +37,9 @@ def test_one_error_lists_every_fault():
         FRAME.tz_localize("Asia/Kolkata"),
         dict(FRAME.items()),
         xr.DataArray(FRAME, dims=("time", "household")),
+        FRAME.set_axis(STAMPS.strftime("%d/%m/%Y %H:%M")).T,
+        FRAME.set_axis(["x", "y", "z"]).set_axis([0, 1], axis=1).rename_axis("time"),
+        {0: FRAME["a"].set_axis(["x", "y", "z"]), 1: FRAME["b"].set_axis(["x", "y", "z"])},
         FRAME.to_numpy().T,
         FRAME.to_numpy().T.tolist(),
     ],
@@ -53,6 +56,13 @@ def test_every_kind_of_array_is_the_same_load(load):
         ({"load": FRAME.set_axis(STAMPS + pd.to_timedelta([0, 0, 1], "h"))}, "uneven time index"),
         ({"load": FRAME[::-1]}, "goes back in time"),
         ({"step_hours": 1}, "step_hours is 1, but the stamps of load are 0.5 h apart"),
+        ({"load": FRAME.set_axis(STAMPS.time), "step_hours": 1}, "load are 0.5 h apart"),
+        ({"load": FRAME.set_axis(["0:00", "0:30", "2:00"])}, "do not tell the length of a slot"),
+        ({"load": FRAME["a"].set_axis(STAMPS.strftime("%d/%m/%Y %H:%M"))}, "pandas.to_datetime"),
+        ({"load": FRAME.set_axis(STAMPS.strftime("%b %d %I:%M %p"))}, "pandas.to_datetime"),
+        ({"load": FRAME.set_axis(["1.6.2025", "2.6.2025", "3.6.2025"])}, "pandas.to_datetime"),
+        ({"load": FRAME.reset_index(drop=True).T}, "either may be time"),
+        ({"load": dict.fromkeys(STAMPS, (1, 2))}, "times for keys"),
         ({"buy_price": FRAME["a"].shift(freq="30min")}, "different time labels"),
         ({"buy_price": FRAME["a"].tz_localize("UTC")}, "Give load its zone"),
         ({"buy_price": {"a": [1, [2]]}}, "buy_price of a has rows"),
@@ -77,6 +87,37 @@ def test_every_kind_of_array_is_the_same_load(load):
 def test_bad_input_is_named_with_its_place(changes, words):
     with pytest.raises(es.InputError, match=words):
         es.models.community(**{"load": FRAME, "buy_price": 1} | changes)
+
+
+@pytest.mark.parametrize(
+    "load",
+    [
+        FRAME["a"].set_axis(["00:00", "00:30", "01:00"]),
+        FRAME[["a"]].set_axis(["23:30:00", "00:00:00", "00:30:00"]),
+        FRAME[["a"]].set_axis(STAMPS.time),
+        FRAME["a"].to_dict(),
+        {"23:00": 1, "23:30": 2, "24:00": 3},
+    ],
+)
+def test_times_of_day_and_stamps_as_keys_give_the_step(load):
+    problem = es.models.community(load=load, buy_price=[1, 2, 4])
+    assert es.solve(problem)["bill"] == pytest.approx(0.5 * (1 + 4 + 12))
+
+
+def test_names_that_only_resemble_times_are_households():
+    for names in (["00:1b:44:11", "00:1b:44:12"], ["1.8.0", "1.8.1"], ["12-3-45", "12-3-46"]):
+        problem = es.models.community(load=pd.Series([1, 2], names), buy_price=1)
+        assert dict(problem.data["load"].sizes) == {"household": 2, "time": 1}
+
+
+def test_a_misspelt_input_in_a_dataset_is_noted():
+    data = xr.Dataset({"load": 1, "buy_price": 1, "PV": 1, "capcity": 3, "max_energy": 2, "ev": 1})
+    notes = es.solve(es.models.community(data)).notes
+    assert [note.partition(".")[0] for note in notes] == [
+        "the data has PV, but not the input pv",
+        "the data has capcity, but not the input capacity",
+    ]
+    assert not es.solve(es.models.community(data, pv=0, capacity=0)).notes
 
 
 def test_a_flat_list_of_limits_runs_over_time_if_pooled():
@@ -106,3 +147,10 @@ def test_a_series_given_to_every_household_is_noted():
 def test_no_default_is_derived_from_an_empty_series():
     with pytest.raises(es.InputError, match="load is empty"):
         es.models.home(load=[], pv=0, buy_price=1, capacity=3)
+
+
+def test_dates_as_text_serve_once_the_step_is_given():
+    load = FRAME.set_axis(STAMPS.strftime("%d/%m/%Y %H:%M"))
+    problem = es.models.pricing(load=load, willingness_to_pay=1, scheme="s", step_hours=0.5)
+    flat = es.price_rule(lambda total, provider: 0 * total + 2, "flat")
+    assert es.solve(problem + flat, max_sweeps=5)["bill"] == pytest.approx(2 * 0.5 * 12)
