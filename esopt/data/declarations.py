@@ -99,6 +99,7 @@ class Input:
     """One input. It is broadcast to `dims`, and may also vary over `may_vary` if it says so.
 
     A default of None leaves the input absent. `at_least` and `at_most` name other inputs.
+    A `carried` level may come from an earlier result, so may pass its limits by rounding.
     """
 
     name: str
@@ -110,6 +111,7 @@ class Input:
     may_vary: tuple[str, ...] = ()
     at_least: str | None = None
     at_most: str | None = None
+    carried: bool = False
 
     def per(self, dim: str | None) -> "Input":
         """The same input with a value for each member of `dim`."""

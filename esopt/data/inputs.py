@@ -198,6 +198,8 @@ def validate(
             if item.name in variables:
                 variables[item.name] = _broadcast(item, variables[item.name], common)
     for item in declared.values():
+        if item.carried and item.name in variables:
+            variables[item.name] = rules.without_rounding(item, variables)
         found += rules.faults_in_order(item, variables, common)
     if found:
         raise InputError(*dict.fromkeys(found))

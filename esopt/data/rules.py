@@ -12,6 +12,7 @@ from esopt.data.declarations import Choice, Flag, Input, Number, is_word
 from esopt.errors import InputError, unknown
 
 _LARGEST = 1e19
+_ROUNDING = 1e-9
 _OTHER_UNITS = {"kW": ("w", "mw", "wh", "kwh", "mwh"), "money/kWh": ("/mwh", "/wh")}
 
 
@@ -45,6 +46,23 @@ def refuse_other_dims(declared: Input, variable: xr.Variable, over: str | None) 
             raise InputError(f"{declared.name} varies over {dim}, but here takes {takes}. {cure}")
 
 
+def without_rounding(declared: Input, variables: Mapping[str, xr.Variable]) -> xr.Variable:
+    """A carried level, put back on another input that it passes only by rounding."""
+    own = variables[declared.name]
+    for name, sign in ((declared.at_most, 1), (declared.at_least, -1)):
+        other = variables.get(name or "")
+        if other is None or is_word(own) or is_word(other) or not {*other.dims} <= {*own.dims}:
+            continue
+        own = own.copy(data=_snapped(own.values, other.set_dims(own.sizes).values, sign))
+        own.values.flags.writeable = False
+    return own
+
+
+def _snapped(values: Any, limit: Any, sign: int) -> Any:
+    excess = sign * (values - limit)
+    return np.where((excess > 0) & (excess <= _ROUNDING * np.maximum(limit, 1)), limit, values)
+
+
 def faults_in_order(
     declared: Input, variables: Mapping[str, xr.Variable], axes: Mapping[str, Axis]
 ) -> Iterator[str]:
@@ -57,8 +75,10 @@ def faults_in_order(
         if len(cells := np.flatnonzero(beyond.values)):
             first = [(beyond * 0 + side).values.flat[cells[0]] for side in (own, other)]
             where = at([axes[str(dim)] for dim in beyond.dims], cells)
+            shown = [f"{value:.10g}" for value in first]
+            shown = shown if shown[0] != shown[1] else [str(value) for value in first]
             yield (
-                f"{declared.name} ({first[0]:.10g}) is {word} {name} ({first[1]:.10g}){where}. "
+                f"{declared.name} ({shown[0]}) is {word} {name} ({shown[1]}){where}. "
                 "Change one of them."
             )
 
@@ -78,6 +98,8 @@ def _numbers(declared: Input, rule: Number, values: Any, places: Sequence[Axis])
             )
         values = np.array(numbers).reshape(values.shape)
     values = values.astype(np.float64, copy=False)
+    if declared.carried:
+        values = _snapped(values, rule.lower, -1)
     allowed = rule.allows(values)
     if allowed.all():
         return _within_range(name, rule, values, places)

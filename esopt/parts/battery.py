@@ -64,6 +64,7 @@ INITIAL_ENERGY = Input(
     Derived("min_energy", lambda inputs: inputs["min_energy"]),
     "level before the first slot",
     at_most="capacity",
+    carried=True,
 )
 FINAL_ENERGY = Input("final_energy", (), "kWh", NON_NEGATIVE, None, "least level at the end")
 TERMINAL_PRICE = Input(

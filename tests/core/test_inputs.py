@@ -77,6 +77,9 @@ def test_every_kind_of_array_is_the_same_load(load):
         ({"capacity": 1e300}, "too large to compute with"),
         ({"capacity": True}, "capacity is True"),
         ({"capacity": 2, "initial_energy": 3}, r"initial_energy \(3\) is above capacity \(2\)"),
+        ({"capacity": 2, "initial_energy": 2 + 1e-8}, r"initial_energy \(2.00000001\) is above"),
+        ({"capacity": 2, "initial_energy": -1e-8}, "initial_energy is -1e-08"),
+        ({"capacity": 0.3, "min_energy": 0.1 + 0.2}, r"\(0.30000000000000004\) is above"),
         ({"charge_efficiency": 95}, r"must be in \(0, 1\]"),
         ({"allow_curtailment": "no"}, "true or false"),
         ({"load": []}, "load is empty"),
@@ -154,3 +157,14 @@ def test_dates_as_text_serve_once_the_step_is_given():
     problem = es.models.pricing(load=load, willingness_to_pay=1, scheme="s", step_hours=0.5)
     flat = es.price_rule(lambda total, provider: 0 * total + 2, "flat")
     assert es.solve(problem + flat, max_sweeps=5)["bill"] == pytest.approx(2 * 0.5 * 12)
+
+
+def test_a_carried_level_may_pass_its_limits_by_rounding():
+    problem = es.models.community(
+        load=FRAME, buy_price=1, metering="separate", capacity=2, initial_energy=[-1e-12, 2 + 1e-12]
+    )
+    assert problem.data["initial_energy"].values.tolist() == [0, 2]
+    assert es.solve(problem)["bill"] == pytest.approx(3 + 1.5)
+    prices = {"buy_price": 1, "ess_buy_price": 1, "ess_sell_price": 1}
+    cluster = es.models.cluster(load=1, capacity=1000, initial_energy=25 - 1e-11, **prices)
+    assert cluster.data["initial_energy"] == 25
