@@ -53,7 +53,8 @@ def without_rounding(declared: Input, variables: Mapping[str, xr.Variable]) -> x
         other = variables.get(name or "")
         if other is None or is_word(own) or is_word(other) or not {*other.dims} <= {*own.dims}:
             continue
-        own = own.copy(data=_snapped(own.values, other.set_dims(own.sizes).values, sign))
+        limit = (xr.zeros_like(own) + other).values
+        own = own.copy(data=_snapped(own.values, limit, sign))
         own.values.flags.writeable = False
     return own
 
