@@ -5,11 +5,12 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self, TypeVar
 
+import numpy as np
 import xarray as xr
 
 from esopt.core import netcdf, sheets
 from esopt.data.axes import Axis, coordinates_of, dims_text
-from esopt.errors import UnknownNameError, listing, unknown
+from esopt.errors import InputError, UnknownNameError, listing, unknown
 
 Kind = Literal["exact", "approximation", "baseline", "bound"]
 Item = TypeVar("Item")
@@ -141,13 +142,17 @@ class Labelled(NamedTuple):
 
 
 def outputs_of(arrays: Mapping[str, Labelled], axes: Sequence[Axis] = ()) -> xr.Dataset:
-    """One dataset. An axis whose labels differ from the others' is named after its output."""
+    """One dataset, in one order of labels. An axis with other labels is named after its output."""
     common = {axis.name: axis for axis in axes}
     used, variables = {}, {}
     for name, (values, own, unit) in arrays.items():
         dims = []
-        for axis in own:
-            if not common.setdefault(axis.name, axis).index.equals(axis.index):
+        for number, axis in enumerate(own):
+            usual = common.setdefault(axis.name, axis)
+            try:
+                order = usual.positions_in(axis, "the result", name)
+                values = values if order is None else np.take(values, order, number)
+            except InputError:
                 dim, clock = f"{name}_{axis.name}", axis.local
                 local = {}
                 if clock is not None:

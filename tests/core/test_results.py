@@ -90,3 +90,19 @@ def test_unknown_names_are_suggested(result):
         result["bil"]
     with pytest.raises(KeyError, match="Did you mean 'daily_cap'"):
         result.duals["dailycap"]
+
+
+def test_households_in_another_order_stay_one_dimension():
+    @es.part
+    def shares(m):
+        weight = xr.DataArray([0.75, 0.25], {"household": ["elm", "ash"]})
+        m.output("share", m["grid_import"] * weight, "kW")
+        fee = m.variable("fee", {"household": ["elm", "ash"]}, lower=weight)
+        m.cost("fees", fee)
+
+    load = {"ash": [1, 2], "elm": [3, 6]}
+    problem = es.models.community(load=load, buy_price=1) + shares
+    result = es.solve(problem)
+    assert result["share"].transpose("household", "time").values.tolist() == [[1, 2], [3, 6]]
+    assert result["fee"].to_series().to_dict() == {"ash": 0.25, "elm": 0.75}
+    assert es.audit(problem, result).passed
