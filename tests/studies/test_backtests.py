@@ -295,3 +295,15 @@ def test_the_real_year(real_data):
     assert found["foresight"].bill == pytest.approx(18900.266, abs=1e-3)
     assert found["self_consumption"].bill == pytest.approx(20796.42, abs=1e-2)
     assert found["receding_horizon"].share_of_saving >= 0.95
+
+
+@pytest.mark.parametrize("method", ["auto", "highs"])
+@pytest.mark.parametrize("site", [{"export_limit": 0}, {"sell_price": -1, "metering": "separate"}])
+@pytest.mark.parametrize("expected", [[[0, 0, 2], [2, 2, 0]], [[0, 0, 0], [0, 0, 0]]])
+def test_a_plan_stores_the_sun_that_it_cannot_sell(method, site, expected):
+    """Whether it wrongly expects more sun, or no load."""
+    day = {"load": [0, 0, 0, 2], "pv": [2, 0, 0, 0], "buy_price": 0.3}
+    problem = es.models.community(capacity=2, duration_hours=1, **day, **site)
+    policy = es.RecedingHorizon(forecast=lambda past, ahead, _: np.array(expected)[:, -ahead:])
+    found = es.backtest(problem, policy, method=method)
+    assert found["receding_horizon"].bill == pytest.approx(0, abs=1e-9)

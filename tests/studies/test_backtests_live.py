@@ -46,6 +46,14 @@ def test_a_controller_that_is_saved_and_resumed_equals_the_back_test(policy, pro
         xr.testing.assert_allclose(live[name].transpose(..., "time"), whole[name], atol=1e-7)
 
 
+def test_a_controller_keeps_to_the_method_of_its_back_test():
+    tariff = {"buy_price": 0.3, "sell_price": [-0.1, 0.1], "demand_charge": 1}
+    operated = es.operate(es.models.community(load=1, capacity=2, **tariff))
+    controller = es.Controller(operated)
+    methods = [controller.step({"sell_price": price}).attrs["method"] for price in (-0.1, 0.1)]
+    assert methods == [es.solve(operated).method] * 2
+
+
 @pytest.mark.parametrize("method", ["auto", "highs"])
 def test_a_battery_found_below_its_minimum_charges_back_up_and_says_so(method):
     inputs = {"capacity": 9, "min_energy": 4, "charge_limit": 2, "import_limit": 3}

@@ -112,10 +112,11 @@ def _needs_solver(problem: Any) -> str | None:
         return None
     if problem.changes:
         return f"its plans know only the model's own parts, and {listing(problem.changes)}"
-    buy_price, sell_price = map(problem.timeline.ahead, ("buy_price", "sell_price"))
-    if problem.inputs["demand_charge"].values.any() and (
-        (sell_price < 0).any() or (sell_price > buy_price).any()
-    ):
+    if not problem.inputs["demand_charge"].values.any():
+        return None
+    # The tariff's past counts too, so that a live run keeps to the method of its back-test.
+    buy_price, sell_price = map(problem.timeline.throughout, ("buy_price", "sell_price"))
+    if (sell_price < 0).any() or (sell_price > buy_price).any():
         return "its plans take a demand_charge only where 0 <= sell_price <= buy_price"
     return None
 

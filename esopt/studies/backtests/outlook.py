@@ -23,13 +23,8 @@ class Outlook:
         for name in timeline.unknown:
             if f"recent_{name}" not in timeline.state.levels:
                 raise InputError(f"{name} is not numbers, so it has no forecast. List it in known.")
-        self._known = {
-            name: np.concatenate(
-                [whole.array(name, *timeline.dims(name))[..., : timeline.first], own], axis=-1
-            )
-            for name in timeline.known + timeline.unknown * policy.has_foresight
-            for own in [timeline.ahead(name)]
-        }
+        known = timeline.known + timeline.unknown * policy.has_foresight
+        self._known = {name: timeline.throughout(name) for name in known}
         self._unveilings = {
             name: Unveiling(timeline.remembered(name), own[..., :count], timeline.kept)
             for name in timeline.unknown
@@ -64,6 +59,18 @@ class Outlook:
             series[name][..., done:] = values
         window = timeline.whole.window(slice(start, stop))
         return window.with_arrays({name: (timeline.dims(name), series[name]) for name in series})
+
+    def spill_reward(self, start: int, stop: int) -> Floats | None:
+        """Per kWh curtailed: the tilt of an export that earns nothing. None if all can be sold."""
+        sell_price, limit = (
+            self._known[n][..., start:stop] for n in ("sell_price", "export_limit")
+        )
+        if not self._tilt.any() or ((sell_price >= 0).all() and np.isinf(limit).all()):
+            return None
+        buy_price, reward = self._known["buy_price"][..., self.slot : stop], np.zeros(limit.shape)
+        later = tilted(buy_price, np.zeros(buy_price.shape), self._tilt)["sell_price"]
+        reward[..., self.slot - start :] = np.maximum(later, 0.0)
+        return reward
 
     def _expected(self, ahead: int) -> dict[str, Any]:
         """A user's own series repeat yesterday, so that a flag stays a flag."""

@@ -6,12 +6,15 @@ in what is billed. A rule that spans a day is planned over whole days, with toda
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from esopt.algebra.expression import constant
 from esopt.core.formulation import Formulation
+from esopt.core.part import Part
 from esopt.core.rollout import State
 from esopt.core.rollout_step import Answer
 from esopt.core.variants import with_inputs
@@ -35,6 +38,20 @@ class _Try(NamedTuple):
     stop: int
     committed: bool = False
     keeps_reserve: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class _SpillLate(Part):
+    """Steers a plan to store the PV that it has, and to curtail the PV that it only expects."""
+
+    reward: Floats
+
+    def add_to(self, m: Formulation) -> None:
+        spilled, left = m["curtailed"] * m.step_hours, m["energy"].isel(time=-1)
+        later = spilled * constant(self.reward, spilled.axes)
+        # Energy for which the plan sees no use is still better kept than spilled.
+        kept = left * constant(self.reward[..., -1] / 2, left.axes)
+        m.cost(self.name, -later.sum() - kept.sum(), billed=False)
 
 
 class Planner:
@@ -148,7 +165,11 @@ class Planner:
         inputs = self._outlook.inputs(start, stop)
         step = self._problem.step_from(0, State(start, self._levels))
         ends = (is_probe or start > 0, is_probe or stop < timeline.horizon)
-        return with_inputs(step, inputs.with_arrays(settings), open_ends=ends).formulate()
+        parts = step.parts
+        if (reward := self._outlook.spill_reward(start, stop)) is not None:
+            parts = (*parts, _SpillLate(reward))
+        inputs = inputs.with_arrays(settings)
+        return with_inputs(step, inputs, open_ends=ends, parts=parts).formulate()
 
     def _floors(self, stop: int, keeps_reserve: bool) -> Iterator[Floats]:
         """Each meter's reserve, or as near to it as the battery can get in this slot."""

@@ -142,7 +142,19 @@ class _Follower:
             surplus = pv * (not now.meter.allow_curtailment) - load
             is_glut = (surplus > inputs["export_limit"]).any()
             return np.array([now.meter.power_to(0 if is_glut else now.meter.capacity, now.energy)])
+        return powers if self._predictor is None else _storing_spill(powers, pv - load, now)
+
+
+def _storing_spill(powers: Floats, surplus: Floats, now: Moment) -> Floats:
+    """Store what cannot be sold: a plan is as happy to spill it, and count on later sun.
+
+    More energy never costs anything, unless room in the battery can earn money.
+    """
+    meter, slots = now.meter, len(powers)
+    if not meter.allow_curtailment or meter.terminal_price < 0 or now.buy_price[:slots].min() < 0:
         return powers
+    saleable = np.where(now.sell_price[:slots] < 0, 0.0, now.export_limit[:slots])
+    return np.maximum(powers, np.minimum(surplus - saleable, meter.charge_limit))
 
 
 def _is_length(value: Any) -> bool:

@@ -50,6 +50,11 @@ class Timeline:
         later = self.whole.array(name, *dims)[..., self.first + self.count :]
         return _frozen(np.concatenate([self.observed(name), later], axis=-1))
 
+    def throughout(self, name: str) -> Any:
+        """The same from the problem's first slot on, as it was built before the run."""
+        earlier = self.whole.array(name, *self.dims(name))[..., : self.first]
+        return np.concatenate([earlier, self.ahead(name)], axis=-1)
+
     def remembered(self, name: str) -> Floats:
         """A series in the last slots before the run. Levels are stored flat."""
         members = [len(self.whole.axes[dim]) for dim in self.dims(name)[:-1]]
