@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from esopt.core.problem import Problem
@@ -39,7 +40,8 @@ def sharing_offline(data: xr.Dataset | None = None, **inputs: Any) -> Problem:
 def share_of_saving(problem: Problem, result: Result, **options: Any) -> float:
     """The share of `sharing_offline`'s saving that a run of `sharing` kept.
 
-    Backlog that is left is billed at the mean price. `options` are for the offline solve.
+    Backlog that is left is billed at the mean price. Foresight may spend as much of the initial
+    charge as the run did. `options` are for the offline solve.
     """
     if not isinstance(problem.model, Sharing) or problem.changes:
         raise InputError(
@@ -48,7 +50,9 @@ def share_of_saving(problem: Problem, result: Result, **options: Any) -> float:
         )
     inputs = problem.inputs
     same = {item.name: inputs.source(item.name) for item in OFFLINE_INPUTS if item.name in inputs}
-    best = solve(sharing_offline(None, **same, step_hours=inputs.step_hours), **options)
+    last = float(np.clip(result["energy"].values[-1], 0, inputs.scalar("initial_energy")))
+    offline = sharing_offline(None, **same, final_energy=last, step_hours=inputs.step_hours)
+    best = solve(offline, **options)
     baseline = best["baseline_bill"]
     if not math.isclose(baseline, result["baseline_bill"], rel_tol=1e-9):
         raise InputError("the result has another baseline_bill. Give the result of this problem.")

@@ -201,6 +201,13 @@ def test_the_share_of_the_saving():
         es.models.share_of_saving(problem.assign(pv=0), run)
 
 
+def test_spending_the_initial_charge_is_no_gain_on_foresight():
+    # Both serve the 4 kWh in the battery: the run at 0.2 and 0.2, and foresight at 0.2 and 0.6.
+    full = {"capacity": 4, "initial_energy": 4, "charge_limit": 0, "target_energy": 0}
+    problem = es.models.sharing(load=2, buy_price=[0.2, 0.2, 0.6], **full)
+    assert es.models.share_of_saving(problem, es.solve(problem)) == pytest.approx(0.8 / 1.6)
+
+
 def test_a_year_of_real_homes_keeps_most_of_the_saving(real_data):
     folder = real_data / "community"
     files = {"load": "load.csv", "pv": "pv.csv", "buy_price": "prices.csv"}
