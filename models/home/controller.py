@@ -18,6 +18,7 @@ from esopt.errors import InputError
 from esopt.models.home import queues
 from esopt.models.home.accounts import Schedule, stretches
 from esopt.models.home.bounds import controller_result
+from esopt.models.home.equipment import LOW_LEVEL
 from esopt.models.home.fast import METHODS
 from esopt.models.home.generators import three_stage_days
 from esopt.models.home.inputs import (
@@ -38,13 +39,17 @@ from esopt.solvers.audit import Audit, audit_by_kind
 class SiteRollout(RolloutModel):
     """What `home` and `lookahead` share."""
 
+    needs_min_energy = True
+    """Whether a step must start at `min_energy` or above."""
+
     def start(self, problem: Rollout) -> Levels:
         levels = {"energy": problem.inputs["initial_energy"].values}
         return levels | ({queues.PENDING: np.zeros(0)} if "duration" in problem.inputs else {})
 
     def measured(self, problem: Rollout, levels: Levels, measured: Levels) -> Levels:
         inputs, energy = problem.inputs, float(measured.get("energy", levels["energy"]))
-        least, most = inputs.scalar("min_energy"), inputs.scalar("capacity")
+        least = inputs.scalar("min_energy") if self.needs_min_energy else 0.0
+        most = inputs.scalar("capacity")
         guarded = "enforce_capacity" not in inputs or inputs.scalar("enforce_capacity")
         if guarded and not least <= energy <= most:
             raise InputError(
@@ -59,6 +64,7 @@ class Home(SiteRollout):
     summary = "A home's battery, controlled slot by slot with no forecast."
     methods = METHODS
     step_model = ControlledSlot()
+    needs_min_energy = False
     queues: ClassVar[Mapping[str, tuple[tuple[str, ...], str]]] = {
         name: ((), unit) for name, unit in (queues.BATTERY_QUEUES | queues.DELAY_QUEUES).items()
     }
@@ -75,7 +81,10 @@ class Home(SiteRollout):
 
     def coefficients(self, problem: Rollout, inputs: Inputs, state: State) -> Arrays:
         steering = replace(Steering.of(problem), inputs=inputs)
-        return queues.slot_data(steering, queues.opened(steering, state.levels, state.slot))
+        data = queues.slot_data(steering, queues.opened(steering, state.levels, state.slot))
+        if (energy := float(state.levels["energy"])) < steering["min_energy"]:
+            return {**data, LOW_LEVEL: ((), energy)}
+        return data
 
     def advance(self, problem: Rollout, step: Step, answer: Answer) -> Levels:
         steering = replace(Steering.of(problem), inputs=step.inputs)

@@ -9,6 +9,9 @@ from esopt.core.formulation import Formulation
 from esopt.data.declarations import NON_NEGATIVE, REQUIRED
 from esopt.parts import Battery, Grid, Solar, battery, grid
 
+LOW_LEVEL = "level_below_minimum"
+"""In a slot that starts below `min_energy`, the guard (4.47) only keeps the level from falling."""
+
 
 class HomeSolar(Solar):
     """Unused solar is spilled for free."""
@@ -48,6 +51,10 @@ class HomeBattery(Battery):
         battery.MIN_ENERGY,
         battery.INITIAL_ENERGY.but(rule=NON_NEGATIVE, at_least="min_energy"),
     )
+
+    def read(self, m: Formulation, name: str) -> Expression:
+        is_low = name == "min_energy" and LOW_LEVEL in m.inputs
+        return m.given(LOW_LEVEL) if is_low else super().read(m, name)
 
     def _capacity(self, m: Formulation, least: Any) -> Expression:
         return self.read(m, "capacity")

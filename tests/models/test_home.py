@@ -221,6 +221,21 @@ def test_a_measured_level_is_taken_or_refused():
     xr.testing.assert_allclose(live.step(observation, energy=2.9), expected)
 
 
+@pytest.mark.parametrize("method", ["fast", "highs"])
+def test_a_battery_found_below_its_minimum_does_not_stop_the_controller(method):
+    site = {"capacity": 9, "min_energy": 2, "charge_limit": 1, "discharge_limit": 1}
+    problem, dear = home(load=1, buy_price=[0.1, 0.5], **site), {"buy_price": 0.5}
+    live = es.Controller(problem, method)
+    decisions = [live.step(dear, energy=0.5), live.step(dear), live.step(dear)]
+    assert [float(each["energy"]) for each in decisions[:2]] == pytest.approx([1.5, 2.5])
+    said = ["below min_energy" in each.attrs.get("notes", "") for each in decisions]
+    assert said == [True, True, False]
+    spike = es.Controller(problem, method).step({"buy_price": 50}, energy=0.5)
+    assert float(spike["energy"]) == pytest.approx(0.5)
+    with pytest.raises(es.InputError, match="measured energy is -1"):
+        live.step(dear, energy=-1)
+
+
 def test_the_thesis_trends():
     def cost(method="fast", **inputs):
         return es.solve(home(thesis(6), **inputs), method).objective

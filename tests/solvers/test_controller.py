@@ -81,6 +81,8 @@ def test_a_measured_level_replaces_the_computed_one():
         assert decision["contribution"].sum() == pytest.approx(0, abs=1e-8)
         below = es.Controller(plain(min_energy=1), method).step(dear, energy=0.5)
         assert below["energy"] == pytest.approx(0.5)
+        assert "below min_energy" in below.attrs["notes"]
+        assert "below min_energy" not in decision.attrs["notes"]
     problem = es.models.sharing(zoned()) + tank
     decision = es.Controller(problem).step(zoned().isel(time=0), warmth={"b": 9, "a": 0})
     assert_allclose(decision["warmth"] - decision["heat"] / 2, [0, 9], atol=1e-7)
