@@ -15,7 +15,7 @@ def steadied(readings: Readings) -> tuple[Readings, bool]:
     """The readings without a logger's few seconds of delay, and whether they keep to a step."""
     step = usual_step(readings.instants)
     if readings.lengths.any() or not step:
-        return readings, True
+        return _from_round_starts(readings), True
     nearest = (readings.instants + 30) // 60 * 60
     if step % 300 == 0:
         nearest = (readings.instants + 150) // 300 * 300
@@ -28,6 +28,15 @@ def steadied(readings: Readings) -> tuple[Readings, bool]:
     return readings, _share_on(readings.instants, step) > 0.9 or bool(
         _runs(readings.instants).all()
     )
+
+
+def _from_round_starts(readings: Readings) -> Readings:
+    """A slot from 00:00:01 or 00:01 to 00:30 starts at 00:00."""
+    for lag in (1, 60):
+        lengths = readings.lengths + lag
+        if (readings.instants % 300 == lag).all() and (lengths % 300 == 0).all():
+            return replace(readings, instants=readings.instants - lag, lengths=lengths)
+    return readings
 
 
 def _share_on(instants: Integers, step: int) -> float:

@@ -32,6 +32,9 @@ _REWRITES = (
     (re.compile(r"(.*:.*[+-]\d\d:?\d\d) ?(?:\([\w ]+\)|\[[\w/]+\])"), r"\1"),  # a zone's name too
     (re.compile(rf"(\w{{3}} \w{{3}}) +(\d\d?) ({_CLOCK}(?: \w+)?) (\d{{4}})"), r"\1 \2 \4 \3"),
     (re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d)(Z?)"), r"\1 \2:00\3"),
+    # Marks of summer time, which the order of the rows tells as well.
+    (re.compile(r"(.*:\d\d) ?\(?DST\)?"), r"\1"),
+    (re.compile(r"((?:.* )?0?2)[AB](:\d\d(?::\d\d)?)"), r"\1\2"),
 )
 
 Parts = tuple[str, str, str]

@@ -21,6 +21,7 @@ _CALENDAR = (
     {"month", "monat", "mois", "mes", "maand"},
     {"day", "tag", "jour", "dia", "dag"},
 )
+_YEAR_MONTH_DAY = re.compile(r"(?:19|20)\d\d;(?:0?[1-9]|1[0-2]);[0-3]?\d")
 
 
 @dataclass(frozen=True)
@@ -97,8 +98,10 @@ def _with_dates(source: Source, cells: Cells) -> Cells:
         names = [key(cell) for cell in row]
         at = [names.index(name) for unit in _CALENDAR for name in names if name in unit]
         if len(at) == 3:
-            cells[:, at[0]] = ["-".join(parts) for parts in cells[:, at]]
-            return np.delete(cells, at[1:], axis=1)
+            return _with_joined_date(cells, at)
+    inner = sample_of(cells, 6)[1:-1, :3]
+    if len(inner) and all(_YEAR_MONTH_DAY.fullmatch(";".join(row)) for row in inner):
+        return _with_joined_date(cells, [0, 1, 2])
     for number, column in enumerate(cells.T[:12]):
         named = any(says(cell, TIME | START | END) for cell in column[:_TOP])
         middle = column[len(column) // 2]
@@ -106,6 +109,11 @@ def _with_dates(source: Source, cells: Cells) -> Cells:
             column[:] = [from_count(cell) for cell in column]
             source.note("The stamps are a spreadsheet's serial days, or Unix times.")
     return cells
+
+
+def _with_joined_date(cells: Cells, at: list[int]) -> Cells:
+    cells[:, at[0]] = ["-".join(parts) for parts in cells[:, at]]
+    return np.delete(cells, at[1:], axis=1)
 
 
 def _runs_across(cells: Cells) -> bool:

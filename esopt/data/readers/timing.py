@@ -20,19 +20,38 @@ from esopt.data.readers.stamps import (
     usual_step,
 )
 from esopt.data.readers.table import Table
-from esopt.data.readers.words import END, SLOT, START, TIME, key, says, words
+from esopt.data.readers.words import (
+    END,
+    HOME,
+    IDENTITY,
+    SLOT,
+    START,
+    TIME,
+    key,
+    says,
+    without,
+    words,
+)
 
 _PER_DAY = (24, 48, 96, 144, 288)
 _SAYS_ENDS = re.compile(
     r"(?i).*\b(?:times|(?:time ?)?stamps?)\b[a-z ]*"
     r"(?:(?:period|interval|hour)[ -]ending|end of (?:the |each )?(?:period|interval|slot))\W*"
 )
+_ABOUT_ZONES = re.compile(
+    r"(?i)zone|time in|\b(?:times|time ?stamps?|zeit(?:en|angaben|stempel)|heures|horas|tijden)\b"
+    r"[^\d,;:]*\b(?:in|en|are)\b"
+)
+# As in `(UTC+01:00) Amsterdam`, which gives only the winter's offset.
+_ZONE_LABEL = re.compile(r"\((?:UTC|GMT)[+\-\d:]*\) (?=[A-Z][a-z])")
+_UTC = frozenset({"utc", "gmt"})
+_LOCAL = frozenset({"local", "locale", "lokal", "ortszeit"})
 _ZONES = {
     r"\b(CES?T|MES?Z)\b": "Europe/Berlin",
     r"\bEES?T\b": "Europe/Helsinki",
     r"\bWET\b": "Europe/Lisbon",
     r"\bBST\b": "Europe/London",
-    r"\bAEST\b": "UTC+10:00",
+    r"\b(AEST|NEM TIME)\b": "UTC+10:00",
 }
 
 
@@ -46,6 +65,7 @@ def row_stamps(source: Source, table: Table) -> tuple[Stamps, list[Column]]:
         key=lambda m: (
             says(m[0], END) > says(m[0], START),
             not _is_absolute(*m),
+            not says(m[0], _LOCAL),  # the other one is then on a clock that the file does not name
             not says(m[0], START),
         )
     )
@@ -78,8 +98,8 @@ def _moments(table: Table) -> list[tuple[str, Cells]]:
             f"{plain[a]} {re.sub(r'(?<=[0-9])-', ' - ', b) if split_span(b)[1] else b}"
             for a, b in zip(day.cells, clock.cells, strict=True)
         ]
-        name = clock.name if says(clock.name, START | END) else f"{day.name} {clock.name}"
-        moments.append((name, np.array(joined, dtype=object)))
+        name = without(day.name, START | END) if says(clock.name, START | END) else day.name
+        moments.append((f"{name} {clock.name}", np.array(joined, dtype=object)))
     if zones := table.of_kind("zone"):
         moments = [
             (name, cells if parts_of(cells[0])[2] else cells + " " + zones[0].cells)
@@ -93,13 +113,16 @@ def _holds_days(cells: Cells) -> bool:
 
 
 def _is_absolute(name: str, cells: Cells) -> bool:
-    return bool(parts_of(cells[0])[2]) or "utc" in words(name)
+    return bool(parts_of(cells[0])[2]) or says(name, _UTC)
 
 
 def _zone(name: str, above: list[str]) -> str | None:
     """The zone that the header of the stamps names, or else a line about zones above it."""
-    about = [at for at, cell in enumerate(above) if re.search(r"(?i)zone|times? (are )?in", cell)]
-    for text in (name, *(" ".join(above[at : at + 2]) for at in about)):
+    about = [at for at, cell in enumerate(above) if _ABOUT_ZONES.search(cell)]
+    lines = [_ZONE_LABEL.sub("", " ".join(above[at : at + 2])) for at in about]
+    if says(name, _LOCAL):
+        lines = [without(line, _UTC) for line in lines]
+    for text in (name, *lines):
         if named := re.search(r"\b(Europe|America|Asia|Australia|Africa|Pacific)/[\w/]+", text):
             return named[0]
         text = " ".join([text.upper().replace("_", " "), *words(text)]).upper()
@@ -114,7 +137,7 @@ def _zone(name: str, above: list[str]) -> str | None:
 def _with_ends(source: Source, stamps: Stamps, name: str, other_name: str, cells: Cells) -> Stamps:
     """Use a second column of stamps if it holds the other end of each slot."""
     named = says(name, START) and says(other_name, END)
-    if (cells == "").any() or (not named and "utc" in words(f"{name} {other_name}")):
+    if (cells == "").any() or (not named and says(f"{name} {other_name}", _UTC | _LOCAL)):
         return stamps
     other = parse_stamps(source, cells, stamps.rows)
     lengths = other.wall - stamps.wall
@@ -133,6 +156,8 @@ def _with_slot_numbers(source: Source, stamps: Stamps, table: Table) -> tuple[St
     slots = [column for column in whole if says(column.name, SLOT)]
     if (stamps.wall % DAY).any():
         return stamps, []
+    if not slots and day_columns(table) is None:
+        slots = [column for column in whole if _counts_through_days(column, stamps.wall)]
     if not slots:
         for column in table.of_kind("number", "text"):
             if key(column.name) in TIME | SLOT and len(set(column.cells)) > 1:
@@ -148,15 +173,39 @@ def _with_slot_numbers(source: Source, stamps: Stamps, table: Table) -> tuple[St
         raise source.error(
             f"{slots[0].name!r} does not count the slots of whole days. Write times such as 18:30."
         )
-    seconds = (numbers - numbers.min()) * (DAY // per_day)
+    step = DAY // per_day
+    seconds = (numbers - numbers.min()) * step
     seconds += minutes[0].cells.astype(np.int64) * 60 if minutes else 0
     source.note(f"{slots[0].name!r} counts {per_day} slots a day, from {numbers.min()} at 00:00.")
-    lengths = None if minutes else np.full(len(numbers), DAY // per_day)
+    parts = [column for column in slots[1:] if step == HOUR and _counts_parts(column)][:1]
+    for column in parts:
+        step //= len(set(column.cells))
+        seconds += (column.cells.astype(np.int64) - 1) * step
+    lengths = None if minutes else np.full(len(numbers), step)
     if source.options.timezone and lengths is not None and stamps.offsets is None:
         offsets = _midnight_offsets(source.options.timezone, stamps.wall, seconds + lengths)
         stamps = replace(stamps, offsets=offsets)
     stamps = replace(stamps, wall=stamps.wall + seconds, lengths=lengths, marks="start")
-    return stamps, [slots[0], *minutes]
+    return stamps, [slots[0], *minutes, *parts]
+
+
+def _counts_through_days(column: Column, days: Integers) -> bool:
+    """Whether a column counts a day's slots, in whatever language it is named."""
+    numbers = column.cells.astype(np.int64)
+    count = len(np.unique(numbers))
+    return bool(
+        not says(column.name, IDENTITY | HOME)
+        and numbers.min() <= 1
+        and count == np.ptp(numbers) + 1
+        and any(abs(count - per_day) in (0, per_day // 24) for per_day in _PER_DAY)
+        and len(days) > 20 * len(np.unique(days))
+        and np.mean(abs(np.diff(numbers)) <= 1) > 0.9
+    )
+
+
+def _counts_parts(column: Column) -> bool:
+    """Whether a column numbers the parts of each hour, such as its quarters."""
+    return any(set(map(int, column.cells)) == set(range(1, count + 1)) for count in (2, 4, 6, 12))
 
 
 def _midnight_offsets(zone: str, days: Integers, elapsed: Integers) -> Integers | None:
