@@ -125,3 +125,100 @@ def test_a_column_that_is_left_out_among_households_is_named(write):
     assert "Left out of load: Gas Street." in read(load=path)["load"].attrs["inferred"]
     load = read(load=path, column=["Ash", "Elm", "Gas Street"])["load"]
     np.testing.assert_allclose(load, [USED, USED, OTHER])
+
+
+def test_an_inverters_energy_and_power_are_not_two_households(write):
+    rows = [f"{s},{1000 * x:.0f},{x}" for s, x in zip(STARTS, SUNNY, strict=True)]
+    path = write("time,Pac (W),Eac (kWh)", *rows)
+    with pytest.raises(InputError, match=r"may not be households.*column"):
+        read(pv=path)
+    np.testing.assert_allclose(read(pv=path, column="Pac")["pv"], [SUNNY])
+
+
+def test_households_may_differ_in_unit(write):
+    path = write("time,Ash (kW),Elm (kWh)", *lines("{s},{v},{x}"))
+    np.testing.assert_allclose(read(load=path)["load"], [USED, OTHER])
+
+
+@pytest.mark.parametrize(
+    ("header", "early", "late"),
+    [
+        ("time,Measured,Substitute", "{s},{v},", "{s},,{v}"),
+        ("time,meter,kWh", "{s},Measured,{v}", "{s},Substitute,{v}"),
+    ],
+)
+def test_series_that_take_turns_are_not_filled_into_households(write, header, early, late):
+    path = write(header, *lines(early)[:30], *lines(late)[30:])
+    with pytest.raises(InputError, match="No two have a value at the same time"):
+        read(load=path, fill="zero")
+    load = read(load=path, column=["Measured", "Substitute"], household="home")["load"]
+    np.testing.assert_allclose(load, [USED])
+
+
+def test_a_connections_meter_may_be_replaced(write):
+    old, new = lines("10000000001,A1,{s},{v}"), lines("10000000001,B2,{s},{v}")
+    path = write("MPRN,Meter Serial Number,time,kWh", *old[:30], *new[30:])
+    np.testing.assert_allclose(read(load=path)["load"], [USED])
+
+
+def test_rows_of_an_unknown_direction_are_not_households(write):
+    path = write("time,方向,kWh", *lines("{s},用电,{v}\n{s},发电,{x}", SUNNY))
+    with pytest.raises(InputError, match="may not be households"):
+        read(load=path)
+
+
+def test_appliances_beside_the_whole_house_are_not_households(write):
+    path = write("time,Oven,Pump,Fridge,Dryer,Whole house", *lines("{s},{x},0.1,0.1,0.1,{v}"))
+    with pytest.raises(InputError, match="cannot tell which"):
+        read(load=path)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("time,Usage (kWh),Generation (kWh)", "{s},{v},-{x}"),
+        ("time,Import (kWh),Export (kWh)", "{s},-{v},{x}"),
+        ("time,Channel,kWh", "{s},E1,{v}\n{s},B1,{x}\n{s},Q1,0.1"),
+        ("time,Register code,kWh", "{s},1234#E1,{v}\n{s},1234#B1,{x}"),
+        ("time,Payer,Usage (kWh),Solar (kWh)", "{s},12345678,{v},{x}"),
+        ("time,EAN,Register,Volume,Tekst", "{s},54144,Afname,{v},\n{s},54144,Injectie,{x},"),
+        ("time,Load (kW),PV (kW),Grid (kW),Charger (kW)", "{s},{v},{x},0.3,0.1"),
+    ],
+)
+def test_one_homes_two_flows_need_no_option(write, header, row):
+    path = write(header, *lines(row, SUNNY))
+    data = read(load=path, pv=path)
+    np.testing.assert_allclose([data["load"], data["pv"]], [[USED], [SUNNY]])
+
+
+@pytest.mark.parametrize(("name", "less"), [("Usage (kWh)", 0.8), ("Net (kWh)", 1)])
+def test_a_net_load_keeps_its_sign(write, name, less):
+    path = write(f"time,{name}", *lines("{s},{x:.3f}", USED - less))
+    np.testing.assert_allclose(read(load=path)["load"], [USED - less], atol=1e-12)
+
+
+def test_a_legend_under_the_table_tells_pv_from_the_weather(write):
+    legend = ["P: PV power (kW)", "G: Irradiance (W/m2)", "T: Air temperature", "H: Sun height"]
+    path = write("time,P,G,T,H", *lines("{s},{x},250.5,{v},12.5", SUNNY), "", *legend)
+    np.testing.assert_allclose(read(pv=path)["pv"], [SUNNY])
+
+
+def test_the_advised_pv_is_the_column_that_rests(write):
+    with pytest.raises(InputError, match="column='Received'"):
+        read(pv=write("time,Delivered,Received", *lines("{s},{v},{x}", SUNNY)))
+
+
+def test_the_hour_of_the_day_is_not_a_price(write):
+    path = write("time,OPR_HR,MW", *lines("{s},{s.hour},{v}"))
+    with pytest.raises(InputError, match="column='MW'"):
+        read(buy_price=path, unit="USD/MWh")
+
+
+def test_an_account_number_is_not_a_load(write):
+    load = read(load=write("time,Payer,Amount", *lines("{s},12345678,{v}")))["load"]
+    np.testing.assert_allclose(load, [USED])
+
+
+def test_a_price_per_mwhr(write):
+    price = read(buy_price=write("time,LBMP ($/MWHr)", *lines("{s},{v}")))["buy_price"]
+    np.testing.assert_allclose(price, USED / 1000)

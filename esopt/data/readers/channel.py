@@ -13,7 +13,8 @@ from esopt.errors import listing, unknown
 
 _STAND_INS = {"load": "import", "pv": "export"}
 _WHOLES = ("aggregate", "community", "combined")  # the sum of the rest, or one more load
-_MAINS = frozenset({"mains"})  # the same, or one leg of it
+_MAINS = frozenset({"mains", "whole", "global", "overall"})  # the same, or one leg of it
+_STREAM = re.compile(r"(?:.*#)?[BE]\d(?: import| export)?")
 _RATES = ("rate", "tariff", "tarif", "tarief")
 
 
@@ -59,7 +60,7 @@ class Channel:
     @property
     def is_register(self) -> bool:
         """Whether it counts only a part of a flow, such as the night's."""
-        return self.says(words.REGISTER) or any(re.fullmatch(r"[BE]\d", t) for t in self.titles)
+        return self.says(words.REGISTER) or any(map(_STREAM.fullmatch, self.titles))
 
     def says(self, vocabulary: frozenset[str]) -> bool:
         return any(says(title, vocabulary) for title in self.titles)
@@ -142,12 +143,20 @@ def column_advice(channels: list[Channel], kind: str) -> str:
     unnamed_first = kind != "load" or any(channel.role == "pv" for channel in channels)
     others = (None, _STAND_INS.get(kind)) if unnamed_first else ("import", None)
 
-    def doubts(channel: Channel) -> tuple[bool, bool, int, bool]:
+    def doubts(channel: Channel) -> tuple[int, ...]:
         roles = (kind, *others, channel.role)
         unfit = channel.aside or channel.is_price != (kind == "price")
-        return unfit, channel.is_empty, roles.index(channel.role), bool(channel.household)
+        unlike_pv = kind == "pv" and channel.role != "pv" and not _often_rests(channel)
+        rank = roles.index(channel.role)
+        return unfit, channel.is_empty, unlike_pv, rank, not channel.unit, bool(channel.household)
 
     return f"Choose with column, as in column={min(channels, key=doubts).name!r}."
+
+
+def _often_rests(channel: Channel) -> bool:
+    """Whether many readings are 0 and some are not, as those of generation are."""
+    idle = [re.search("[1-9]", cell) is None for cell in channel.cells[:2000]]
+    return len(idle) / 4 < sum(idle) < len(idle)
 
 
 def _prices(channels: list[Channel], role: str | None) -> list[Channel]:
@@ -178,6 +187,8 @@ def _flows(source: Source, channels: list[Channel], kind: str) -> list[Channel]:
         return homes
     if kind in roles and len({c.household for c in channels if c.role}) == 1 and len(homes) == 1:
         roles -= {None}
+    if _is_system_report(channels, kind):
+        roles -= {None}
     if roles != {None} and (roles != {"other"} or len(channels) > 1):
         if None in roles or (kind == "load" and "load" not in roles and "pv" in roles):
             return []  # an import is not the load of a home whose PV is metered too
@@ -192,6 +203,13 @@ def _flows(source: Source, channels: list[Channel], kind: str) -> list[Channel]:
         source.note("A column of totals was left out.")
         return parts
     return channels if len(parts) in (0, len(channels)) else []
+
+
+def _is_system_report(channels: list[Channel], kind: str) -> bool:
+    """Among one home's many flows, a plain `Consumption` needs no word for the other columns."""
+    own = [channel for channel in channels if channel.role == kind]
+    plain = len(own) == 1 and not own[0].household and not own[0].is_register
+    return plain and len({channel.role for channel in channels} - {None}) > 2
 
 
 def _is_called_max(channel: Channel, channels: list[Channel]) -> bool:

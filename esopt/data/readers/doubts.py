@@ -21,10 +21,15 @@ def refuse_one_meter(
     source: Source, channels: list[Channel], homes: Mapping[str, Series], kind: str
 ) -> None:
     """No list of words knows every name of an export or a register, so the readings count too."""
-    few_columns = 1 < len(homes) <= _MOST_QUANTITIES and all(not c.titles[1:] for c in channels)
-    if not few_columns or all(words.says(home, words.HOME) for home in homes):
+    if len(homes) < 2 or all(words.says(home, words.HOME) for home in homes):
         return
-    if all(words.says(home, words.ASPECT) for home in homes):
+    if _has_energy_and_its_power(channels, list(homes.values())):
+        reason = "One in a unit of energy rises and falls with one in a unit of power"
+    elif len(homes) > _MOST_QUANTITIES:
+        return
+    elif _take_turns(list(homes.values())):
+        reason = "No two have a value at the same time, like registers or a meter that was replaced"
+    elif all(words.says(home, words.ASPECT) for home in homes):
         reason = "Their names are those of a meter's phases, registers or directions"
     elif kind == "load" and (idle := [home for home, one in homes.items() if _rests_daily(one)]):
         reason = f"{idle[0]!r} is 0 in the same hours of every day, like an export or a register"
@@ -36,6 +41,27 @@ def refuse_one_meter(
         f"Or, if each is a household, give column={names}; with household='home' too, they are "
         "added up."
     )
+
+
+def _has_energy_and_its_power(channels: list[Channel], series: list[Series]) -> bool:
+    kinds = {channel.name: channel.unit.kind for channel in channels if channel.unit}
+    energies, powers = (
+        [one for one in series if kinds.get(one.name) == kind][:8] for kind in ("energy", "power")
+    )
+    return any(_move_together(energy, power) for energy in energies for power in powers)
+
+
+def _move_together(one: Series, other: Series) -> bool:
+    pair = np.array([one.values, other.means(one.edges)])
+    pair = pair[:, np.isfinite(pair).all(axis=0)]
+    varied = all(len(np.unique(values)) >= _LEAST_VALUES for values in pair)
+    return varied and bool(np.corrcoef(pair)[0, 1] > 0.95)
+
+
+def _take_turns(series: list[Series]) -> bool:
+    starts = np.concatenate([one.edges[:-1] for one in series])
+    known = np.isfinite([one.at(starts) for one in series])
+    return bool(known.any(axis=1).all() and known.sum(axis=0).max() == 1)
 
 
 def _rests_daily(series: Series) -> bool:

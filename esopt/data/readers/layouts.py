@@ -27,6 +27,8 @@ from esopt.errors import listing
 _MOST_CHANNELS = 100_000
 _NOT_ACTIVE = frozenset({"gas", "reactive", "kvarh", "kvar"})
 _NUMBERING = frozenset({"no", "nr", "number", "code", "num", "id", "serial"})
+_CHANNEL = frozenset({"channel", "register", "suffix", "stream"})
+_DIRECTIONS = {"E": "import", "B": "export", "K": "reactive", "Q": "reactive"}
 _ROW_NUMBERS = ("index", "row", "no", "nr", "n", "#", "id", "slot", "step", "t", "unnamed0")
 
 
@@ -64,7 +66,7 @@ def read_channels(source: Source) -> tuple[list[Channel], str]:
 def _body(source: Source, table: Table) -> _Body:
     stamps, used = row_stamps(source, table)
     numbers = [c for c in table.of_kind("number", "blank") if all(c is not u for u in used)]
-    labels = [_one_spelling(column) for column in table.of_kind("text")]
+    labels = [_with_directions(_one_spelling(column)) for column in table.of_kind("text")]
     if day := day_columns(table):
         columns, seconds, marks = day
         source.note(f"Each row is a day of {len(columns)} values.")
@@ -116,7 +118,8 @@ def _household(keys: list[Column], parts: list[str], name: str | None) -> str:
     whose = [
         part
         for key, part in zip(keys, parts, strict=True)
-        if says(key.name, words.IDENTITY) or not says(key.name, words.KIND)
+        if says(key.name, words.IDENTITY)
+        or not (says(key.name, words.KIND) or (says(key.name, _CHANNEL) and role_of(part)))
     ]
     return " ".join(filter(None, map(household_in, [*whose, name or ""])))
 
@@ -138,6 +141,9 @@ def _holds_codes(column: Column, wall: Integers) -> bool:
     if len(distinct) > max(len(wall) / 10, 2 * rows_a_stamp):
         return False
     if all(len(code) > 8 or re.fullmatch(r"0\d+", code) for code in distinct):
+        return True
+    numbered = says(column.name, words.HOME) or re.search(r"\d", column.name)
+    if len(distinct) == 1 and re.fullmatch(r"\d{5,}(?<!00)", first) and not numbered:
         return True
     a_home = words.key(column.name) in ("home", "house", "flat", "building", "apartment", "meter")
     return _names_somebody(column) and (rows_a_stamp > 1.3 or not a_home)
@@ -175,6 +181,8 @@ def _keys(body: _Body) -> tuple[list[Column], Cells]:
         return says(label.name, words.IDENTITY) or len(set(map(role_of, distinct))) > 1
 
     labels = [c for c in body.labels if len(set(c.cells)) > 1 and not says(c.name, words.REMARK)]
+    if any(_names_only(c, words.METER) and len(set(c.cells)) == 1 for c in body.labels):
+        labels = [label for label in labels if not _is_replaced_meter(label, wall)]
     for label in sorted(labels, key=lambda c: (not is_sure(c), -len(set(c.cells)))):
         before, after = _repeats(wall, groups), _repeats(wall, split(label.cells))
         needed = before - after > len(wall) / 10 and len(set(label.cells)) <= len(wall) / 2
@@ -187,6 +195,24 @@ def _keys(body: _Body) -> tuple[list[Column], Cells]:
             keys.append(label)
             groups = split(label.cells)
     return keys, groups
+
+
+def _is_replaced_meter(label: Column, wall: Integers) -> bool:
+    """Whether one connection's meters follow each other, and so give one series."""
+    if not (_names_only(label, words.METER) and says(label.name, frozenset({"meter", "zahler"}))):
+        return False
+    spans = pd.Series(wall).groupby(label.cells).agg(["min", "max"]).sort_values("min").to_numpy()
+    return bool((spans[1:, 0] > spans[:-1, 1]).all())
+
+
+def _with_directions(label: Column) -> Column:
+    """The channels of Australian meters, with their direction in words: `E1 import`."""
+    named = says(label.name, _CHANNEL)
+    found = {text: re.fullmatch(r"(?:.*#)?([BEKQ])\d", text) for text in set(label.cells) if named}
+    if not found or not all(found.values()):
+        return label
+    spelt = {text: f"{text} {_DIRECTIONS[code[1]]}" for text, code in found.items() if code}
+    return replace(label, cells=np.array([spelt[text] for text in label.cells], dtype=object))
 
 
 def _channels(source: Source, body: _Body, above: list[str]) -> Iterator[Channel]:
@@ -205,6 +231,8 @@ def _channels(source: Source, body: _Body, above: list[str]) -> Iterator[Channel
     general = unit_above(above) or unit_above([source.path.name])
     # Where a row names its meter, its columns are that meter's quantities, and not households.
     one_meter = len(values) > 1 and any(_names_only(label, words.METER) for label in body.labels)
+    if one_meter and any(column.kind != "blank" for column in values):
+        values = [c for c in values if c.kind != "blank" or role_of(c.name) or unit_in(c.name)]
     order = np.argsort(groups, kind="stable")
     for at in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
         parts = [key.cells[at[0]] for key in keys]
@@ -267,9 +295,13 @@ def _is_aside(column: Column) -> bool:
         return specific or says(name, _NOT_ACTIVE | {"capacity", "soc"})
     if words.key(name) == "day":  # the day of the month, or somebody's name
         return all(cell.isdecimal() or not cell for cell in column.cells)
-    if other_unit_in(name):
+    if other_unit_in(name) or (says(name, words.SLOT) and _counts_hours(column)):
         return True
     return says(name, words.NOT_ENERGY | MONEY) or words.key(name) in words.SLOT
+
+
+def _counts_hours(column: Column) -> bool:
+    return set(column.cells) - {"0", "24", "25"} == {str(hour) for hour in range(1, 24)}
 
 
 def _one_unit(source: Source, cells: Cells, rows: Integers) -> str:

@@ -1,5 +1,7 @@
 """From a channel to a series in kW or in money per kWh."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from esopt.data.readers.channel import Channel
@@ -22,6 +24,9 @@ def to_series(source: Source, channel: Channel, kind: str, mark: str) -> Series:
     values, in_cells = parse_numbers(source, channel.name, channel.cells, channel.stamps.rows, mark)
     unit = _unit(source, channel, kind, in_cells)
     readings, even = steadied(in_order(source, channel, values * (unit.scale if unit else 1)))
+    if kind in ("load", "pv") and _is_negated(readings, kind):
+        source.note(f"{channel.name} is written with minus signs, which were turned round.")
+        readings = replace(readings, values=0 - readings.values)
     if unit is None and kind == "own" and not source.options.cumulative:
         given = source.options.unit
         return _rates(readings, even, None if given == "none" else given)
@@ -44,6 +49,16 @@ def to_series(source: Source, channel: Channel, kind: str, mark: str) -> Series:
     if unit is None:
         _check_unnamed_unit(series, counts)
     return series
+
+
+def _is_negated(readings: Readings, kind: str) -> bool:
+    """Some files sign a flow by its direction. A net load may be negative too, but not always."""
+    values = readings.values[np.isfinite(readings.values)]
+    if len(values) < 12 or np.ptp(readings.instants) < 23 * HOUR:
+        return False
+    if kind == "pv" or readings.channel.role in ("pv", "export"):
+        return bool(-values[values < 0].sum() > 20 * values[values > 0].sum())
+    return readings.channel.role in ("load", "import") and bool((values < 0).all())
 
 
 def _rates(readings: Readings, even: bool, units: str | None) -> Series:

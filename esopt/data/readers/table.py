@@ -57,6 +57,7 @@ def find_table(source: Source, grid: Grid) -> Table:
     first = _first_reading(cells, kinds)
     names, top = _header(source, cells[:first], rows, kinds)
     keep = first + np.flatnonzero(_readings(source, cells, rows, kinds, first))
+    names = _with_legend(names, cells[keep[-1] + 1 :, 0])
     body = cells[keep]
     columns = [column_of(n, c) for n, c in zip(names, body.T, strict=True)]
     columns = named_columns(source, columns, rows[keep])
@@ -158,6 +159,12 @@ def _header(source: Source, top: Cells, rows: Integers, kinds: list[str]) -> tup
             lower = f"({lower.strip('[]()')})" if is_unit(lower) else lower
             names[number] = f"{group} {lower}".strip()
     return [" ".join(name.split()) for name in names], at
+
+
+def _with_legend(names: list[str], below: Cells) -> list[str]:
+    """A line under the table, such as `P: power (W)`, says what a column holds."""
+    legend = {line.partition(": ")[0]: line for line in below[:_TOP] if ": " in line}
+    return [legend.get(name, name) for name in names] if len(legend.keys() & names) > 1 else names
 
 
 def _readings(source: Source, cells: Cells, rows: Integers, kinds: list[str], first: int) -> Cells:

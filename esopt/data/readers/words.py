@@ -9,7 +9,7 @@ def _set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-_BATTERY = _set("battery powerwall akku batterie")
+_BATTERY = _set("battery batteries powerwall akku batterie")
 # In order of precedence: "grid consumption" is an import, and "solar export" an export.
 ROLES = {
     "export": _set(
@@ -21,17 +21,18 @@ ROLES = {
     "import": _set(
         "import imported imports offtake afname bezug netzbezug levering soutirage prelevata "
         "prelievo fromgrid buy buying bought purchased bezogen pobor odber importada "
-        "soutiree afgenomen pobrana uttak osto vetelezes"
+        "soutiree afgenomen pobrana uttak osto vetelezes purchasing"
     ),
     "pv": _set(
         "pv solar generation generated production produced yield erzeugung ertrag produktion "
         "opwek productie producao produccion generacion produzione tuotanto generada gg "
-        "producida produite prodotta produksjon produkcja opgewekt vyroba tootmine"
+        "producida produite prodotta produksjon produkcja opgewekt vyroba tootmine "
+        "stromerzeugung solarproduktion"
     ),
     "load": _set(
         "load consumption consumed usage use used demand verbrauch stromverbrauch verbruik "
         "consommation consumo forbruk forbrug forbrukning kulutus zuzycie verbraucht gc cl "
-        "consumida consommee consumata spotreba tarbimine fogyasztas"
+        "consumida consommee consumata spotreba tarbimine fogyasztas hausverbrauch energieverbrauch"
     ),
     # Who delivers and who receives depends on the supplier's point of view.
     "other": _BATTERY | _set("grid net selfuse delivered received"),
@@ -41,10 +42,12 @@ _CODES = {
     role: re.compile(rf"(?i)(?<![\d.]){digit}\.(?:8|29)\.\d(?![\d.])|(?<![\w+-]){signed}(?![^\W_])")
     for role, digit, signed in (("import", 1, r"(?:a\+|\+a)"), ("export", 2, "(?:a-|-a)"))
 }
-PRICE = _set("price prices preis preise prix prijs precio preco prezzo pris hinta cena rrp lmp")
+PRICE = _set(
+    "price prices preis preise prix prijs precio preco prezzo pris hinta cena rrp lmp lbmp"
+)
 REGISTER = _set(
     "day night peak offpeak shoulder dag nacht tag jour nuit ht nt hp hc t1 t2 t3 dal piek "
-    "controlled general gc cl"
+    "controlled general gc cl normaaltarief laagtarief daltarief hochtarif niedertarif"
 )
 GENERIC = _set(
     "value values valeur valor valore wert waarde volume energy energie energia power leistung "
@@ -60,14 +63,17 @@ IDENTITY = _set(
     "id customer household home house meter nmi ean mpan cups prm pod lclid dataid entity site "
     "building account client kunde contador zahler user apartment flat serial device"
 )
-METER = _set("meter nmi ean mpan mprn cups prm pod esiid lclid dataid contador zahler household")
+METER = _set(
+    "meter nmi ean mpan mprn cups prm pod icp esiid lclid dataid contador zahler zahlpunkt "
+    "household"
+)
 HOME = _set("home house household flat apartment customer unit")
 # What tells one meter's columns apart, where they do not name a flow.
 ASPECT = _set(
     "in out del rec forward reverse e1 b1 phase fase l1 l2 l3 tariff tarif tarief rate register "
     "high low normal actual forecast year"
 )
-KIND = _set("type typ tipo rodzaj kind direction richtung register obis quantity")
+KIND = _set("type typ tipo rodzaj kind direction richtung register obis quantity resolution")
 REMARK = _set(
     "quality status flag flags note notes comment comments remark remarks description estado "
     "validation estimated statut bemerkung kommentar source method"
@@ -78,7 +84,7 @@ NOT_ENERGY = (REMARK - {"estimated"}) | _set(
     "frequency hz humidity irradiance kvarh kvar kvah kva varh reactive reativa postcode zip "
     "capacity soc weekday year month week duration dst currency co2 gas m3 % ° "
     "epoch unix timestamp etat vraisemblance pf intensity emissions carbon kg length seconds "
-    "minutes offset"
+    "minutes offset radiation"
 )
 TIME = _set(
     "time timestamp date datetime datum zeit zeitstempel uhrzeit hora heure tijd ts epoch unix "
@@ -99,8 +105,8 @@ _PHRASES = {
     r"day[\W_]+ahead": "dayahead",
     r"kilowatt[\W_]*hours?|kw[ ·*-]h\b": "kwh",
     r"(?<![^\W_])([km])[ _-](wh?)(?![^\W_])": r"\1\2",
-    r"mwhe\b": "mwh",
-    r"kwhs\b": "kwh",
+    r"([km]wh)[es]\b": r"\1",
+    r"([km]w) ?hrs?\b": r"\1h",
     r"watt[\W_]*hours?": "wh",
     r"wh ?/ ?h\b": "w",
 }
