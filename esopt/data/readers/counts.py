@@ -9,7 +9,7 @@ from esopt.data.readers.columns import Column, column_of, counts_rows
 from esopt.data.readers.numbers import Integers
 from esopt.data.readers.options import Source, quoted
 from esopt.data.readers.series import duration
-from esopt.data.readers.stamps import HOUR, Stamps
+from esopt.data.readers.stamps import HOUR, Stamps, has_date
 from esopt.data.readers.table import named_columns, padded
 from esopt.data.readers.words import SLOT, TIME, key, says
 
@@ -41,6 +41,8 @@ def counted_columns(source: Source, grid: Grid) -> tuple[list[Column], Stamps] |
 
 
 def _tells_time(column: Column) -> bool:
+    if has_date(column.name):  # a column for each day
+        return True
     return column.kind in ("date", "clock") or says(column.name, TIME | SLOT | _CALENDAR)
 
 

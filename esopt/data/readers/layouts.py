@@ -14,12 +14,13 @@ from esopt.data.readers.cells import read_grid
 from esopt.data.readers.channel import Channel, household_in
 from esopt.data.readers.columns import Column, counts_rows
 from esopt.data.readers.counts import counted_columns
+from esopt.data.readers.days import day_of, day_readings
 from esopt.data.readers.nem12 import is_nem12, nem12_channels
 from esopt.data.readers.numbers import Cells, Integers, decimal_mark, is_numeric
 from esopt.data.readers.options import Source
 from esopt.data.readers.stamps import Stamps
 from esopt.data.readers.table import Table, find_table
-from esopt.data.readers.timing import day_columns, row_stamps, with_marks
+from esopt.data.readers.timing import row_stamps, with_marks
 from esopt.data.readers.units import MONEY, is_unit, other_unit_in, unit_above, unit_in
 from esopt.data.readers.words import role_of, says, without
 from esopt.errors import listing
@@ -67,14 +68,10 @@ def _body(source: Source, table: Table) -> _Body:
     stamps, used = row_stamps(source, table)
     numbers = [c for c in table.of_kind("number", "blank") if all(c is not u for u in used)]
     labels = [_with_directions(_one_spelling(column)) for column in table.of_kind("text")]
-    if day := day_columns(table):
-        columns, seconds, marks = day
-        source.note(f"Each row is a day of {len(columns)} values.")
+    if day := day_of(table):
+        columns = day.columns
         labels += [c for c in numbers if _names_somebody(c) and all(c is not d for d in columns)]
-        at = np.repeat(np.arange(len(table.rows)), len(columns))
-        stamps = stamps.take(at)
-        stamps = replace(stamps, wall=stamps.wall + np.resize(seconds, len(at)), marks=marks)
-        cells = np.column_stack([column.cells for column in columns]).ravel()
+        stamps, cells, at = day_readings(source, day, stamps)
         unit = unit_in(columns[0].name)
         values = [Column(f"value ({unit.text})" if unit else "value", "number", cells)]
         labels = [replace(label, cells=label.cells[at]) for label in labels]

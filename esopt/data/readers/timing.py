@@ -8,6 +8,7 @@ import numpy as np
 from esopt.data.readers.clock import Clock
 from esopt.data.readers.columns import Column
 from esopt.data.readers.dates import DAY
+from esopt.data.readers.days import PER_DAY, day_of, holds_days
 from esopt.data.readers.numbers import Cells, Integers
 from esopt.data.readers.options import Source, quoted
 from esopt.data.readers.stamps import (
@@ -15,7 +16,6 @@ from esopt.data.readers.stamps import (
     Stamps,
     parse_stamps,
     parts_of,
-    seconds_of,
     split_span,
     usual_step,
 )
@@ -33,7 +33,6 @@ from esopt.data.readers.words import (
     words,
 )
 
-_PER_DAY = (24, 48, 96, 144, 288)
 _SAYS_ENDS = re.compile(
     r"(?i).*\b(?:times|(?:time ?)?stamps?)\b[a-z ]*"
     r"(?:(?:period|interval|hour)[ -]ending|end of (?:the |each )?(?:period|interval|slot))\W*"
@@ -89,7 +88,7 @@ def _moments(table: Table) -> list[tuple[str, Cells]]:
     for column in table.of_kind("text"):
         if len(clocks) == 1 and all(key(cell) in ("am", "pm") for cell in set(column.cells)):
             clocks = [replace(clocks[0], cells=clocks[0].cells + " " + column.cells)]
-    days = [column for column in dates if _holds_days(column.cells)]
+    days = [column for column in dates if holds_days(column.cells)]
     moments = [(c.name, c.cells) for c in dates if not clocks or all(c is not d for d in days)]
     for number, clock in enumerate(clocks if days else []):
         day = days[min(number, len(days) - 1)]
@@ -106,10 +105,6 @@ def _moments(table: Table) -> list[tuple[str, Cells]]:
             for name, cells in moments
         ]
     return moments
-
-
-def _holds_days(cells: Cells) -> bool:
-    return all(seconds_of(parts_of(cell)[1]) == 0 for cell in dict.fromkeys(cells))
 
 
 def _is_absolute(name: str, cells: Cells) -> bool:
@@ -154,9 +149,9 @@ def _with_slot_numbers(source: Source, stamps: Stamps, table: Table) -> tuple[St
     """Add a column that counts the hours or the slots of a day to stamps that are only dates."""
     whole = [c for c in table.of_kind("number") if all(map(_is_small_count, c.cells))]
     slots = [column for column in whole if says(column.name, SLOT)]
-    if (stamps.wall % DAY).any():
+    if (stamps.wall % DAY).any() or day_of(table):
         return stamps, []
-    if not slots and day_columns(table) is None:
+    if not slots:
         slots = [column for column in whole if _counts_through_days(column, stamps.wall)]
     if not slots:
         for column in table.of_kind("number", "text"):
@@ -166,7 +161,7 @@ def _with_slot_numbers(source: Source, stamps: Stamps, table: Table) -> tuple[St
         return stamps, []
     numbers = slots[0].cells.astype(np.int64)
     minutes = [column for column in whole if key(column.name) in ("minute", "minutes", "min")][:1]
-    per_day = min(_PER_DAY, key=lambda count: abs(count - numbers.max()))
+    per_day = min(PER_DAY, key=lambda count: abs(count - numbers.max()))
     if per_day == 24 and not says(slots[0].name, SLOT - {"period", "interval", "slot"}):
         per_day = 24 if numbers.max() >= 23 else 0
     if not per_day or (per_day > 24 and abs(per_day - numbers.max()) > 4) or numbers.min() > 1:
@@ -197,7 +192,7 @@ def _counts_through_days(column: Column, days: Integers) -> bool:
         not says(column.name, IDENTITY | HOME)
         and numbers.min() <= 1
         and count == np.ptp(numbers) + 1
-        and any(abs(count - per_day) in (0, per_day // 24) for per_day in _PER_DAY)
+        and any(abs(count - per_day) in (0, per_day // 24) for per_day in PER_DAY)
         and len(days) > 20 * len(np.unique(days))
         and np.mean(abs(np.diff(numbers)) <= 1) > 0.9
     )
@@ -219,29 +214,6 @@ def _midnight_offsets(zone: str, days: Integers, elapsed: Integers) -> Integers 
 
 def _is_small_count(cell: str) -> bool:
     return cell.isdecimal() and len(cell) < 4
-
-
-def day_columns(table: Table) -> tuple[list[Column], Integers, str] | None:
-    """If a row is a day: its columns of values, their seconds since midnight, and their mark."""
-    columns = table.of_kind("number", "blank")
-    if not _holds_days(table.of_kind("date")[0].cells) or table.of_kind("clock"):
-        return None
-    clocks = [(c, re.search(r"\d\d?:\d\d(:\d\d)?( ?[apAP][mM])?", c.name)) for c in columns]
-    timed = [(column, seconds_of(match[0])) for column, match in clocks if match]
-    if len(timed) >= 4:
-        seconds = np.array([second for _, second in timed])
-        if seconds[-1] == 0:
-            seconds[-1] = DAY
-        spans = all(len(re.findall(r"\d:\d\d\b(?!:)", column.name)) == 2 for column, _ in timed)
-        marks = "end" if seconds[-1] == DAY and not spans else "start"
-        return ([column for column, _ in timed], seconds, marks) if seconds.min() >= 0 else None
-    form = r"(?i)(?:h|he|hh|hr|hour|hora|p|period|interval|slot|v|kwh)?[ _]?(\d{1,3})"
-    counted = [(c, int(match[1])) for c in columns if (match := re.fullmatch(form, c.name))]
-    counted = [(c, number) for c, number in counted if c.kind != "blank" or number <= 24]
-    numbers = np.array([number for _, number in counted])
-    if len(numbers) in _PER_DAY and numbers[0] <= 1 and (np.diff(numbers) == 1).all():
-        return [c for c, _ in counted], (numbers - numbers[0]) * (DAY // len(numbers)), "start"
-    return None
 
 
 def _midnight_closes_its_date(wall: Integers, step: int) -> bool:
