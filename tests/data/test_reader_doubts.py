@@ -222,3 +222,25 @@ def test_an_account_number_is_not_a_load(write):
 def test_a_price_per_mwhr(write):
     price = read(buy_price=write("time,LBMP ($/MWHr)", *lines("{s},{v}")))["buy_price"]
     np.testing.assert_allclose(price, USED / 1000)
+
+
+def test_days_of_net_export_keep_their_sign(write):
+    path = write("date,Usage (kWh)", *(f"2024-06-{day},-24" for day in range(10, 30)))
+    np.testing.assert_allclose(read(load=path)["load"], -1)
+
+
+def test_a_meters_columns_of_one_name_each_have_their_unit(write):
+    rows = lines("{s},A1,-,-,{v},kWh")
+    rows[::4] = lines("{s},A1,700,Wh,{v},kWh")[::4]
+    path = write("Account,A1,Electric", "", "time,Meter,Usage,Units,Usage,Units", *rows)
+    with pytest.raises(InputError, match="column='Usage 2'"):
+        read(load=path)
+    np.testing.assert_allclose(read(load=path, column="Usage 2")["load"], [USED])
+
+
+def test_a_gas_meter_is_not_a_household(write):
+    gas = lines("{s},A2,{x},Gas")
+    path = write("time,EAN,Usage,Type", *lines("{s},A1,{v},Electricity"), *gas)
+    np.testing.assert_allclose(read(load=path)["load"], [USED])
+    with pytest.raises(InputError, match="does not look like load"):
+        read(load=write("time,EAN,Usage,Type", *gas))

@@ -148,7 +148,9 @@ def column_advice(channels: list[Channel], kind: str) -> str:
         unfit = channel.aside or channel.is_price != (kind == "price")
         unlike_pv = kind == "pv" and channel.role != "pv" and not _often_rests(channel)
         rank = roles.index(channel.role)
-        return unfit, channel.is_empty, unlike_pv, rank, not channel.unit, bool(channel.household)
+        sparse = 2 * sum(map(is_blank, channel.cells)) > len(channel.cells)
+        vague = not channel.unit, sparse, bool(channel.household)
+        return unfit, channel.is_empty, unlike_pv, rank, *vague
 
     return f"Choose with column, as in column={min(channels, key=doubts).name!r}."
 

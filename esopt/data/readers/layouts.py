@@ -16,7 +16,7 @@ from esopt.data.readers.columns import Column, counts_rows
 from esopt.data.readers.counts import counted_columns
 from esopt.data.readers.days import day_of, day_readings
 from esopt.data.readers.nem12 import is_nem12, nem12_channels
-from esopt.data.readers.numbers import Cells, Integers, decimal_mark, is_numeric
+from esopt.data.readers.numbers import Cells, Integers, decimal_mark, is_blank, is_numeric
 from esopt.data.readers.options import Source
 from esopt.data.readers.stamps import Stamps
 from esopt.data.readers.table import Table, find_table
@@ -183,6 +183,7 @@ def _keys(body: _Body) -> tuple[list[Column], Cells]:
     for label in sorted(labels, key=lambda c: (not is_sure(c), -len(set(c.cells)))):
         before, after = _repeats(wall, groups), _repeats(wall, split(label.cells))
         needed = before - after > len(wall) / 10 and len(set(label.cells)) <= len(wall) / 2
+        needed = needed or any(map(_is_gas, set(label.cells)))
         if needed or (is_sure(label) and (not keys or role_of(label.cells[0]))):
             # Day and night registers take turns, and are one series.
             plain = {text: without(text, words.REGISTER) or text for text in set(label.cells)}
@@ -230,12 +231,16 @@ def _channels(source: Source, body: _Body, above: list[str]) -> Iterator[Channel
     one_meter = len(values) > 1 and any(_names_only(label, words.METER) for label in body.labels)
     if one_meter and any(column.kind != "blank" for column in values):
         values = [c for c in values if c.kind != "blank" or role_of(c.name) or unit_in(c.name)]
+    values = _numbered_apart(values) if one_meter else values
+    # As many columns of units as of values are one for each.
+    units = units if len(units) == len(values) else units[:1]
     order = np.argsort(groups, kind="stable")
     for at in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
         parts = [key.cells[at[0]] for key in keys]
         stamps = body.stamps.take(at)
-        written = [_one_unit(source, column.cells[at], stamps.rows) for column in units[:1]]
-        for column in values:
+        found = [_one_unit(source, column.cells[at], stamps.rows) for column in units]
+        for number, column in enumerate(values):
+            written = found[number : number + 1] or found
             named = parts if len(values) == 1 and parts else [*parts, column.name]
             name = " ".join(named).strip() or "unnamed"
             text = " ".join([*parts, column.name])
@@ -250,7 +255,8 @@ def _channels(source: Source, body: _Body, above: list[str]) -> Iterator[Channel
                 role=role_of(" ".join(parts)) or role_of(text if len(values) > 1 else context),
                 aside=column.name in asides
                 or any(unit and not unit_in(unit) for unit in written)
-                or says(text, _NOT_ACTIVE),
+                or says(text, _NOT_ACTIVE)
+                or any(map(_is_gas, constant)),
                 units=(_as_unit(column.name), *own, *parts, *filter(_names_unit, constant)),
                 general_unit=general,
                 cells=column.cells[at],
@@ -258,8 +264,22 @@ def _channels(source: Source, body: _Body, above: list[str]) -> Iterator[Channel
             )
 
 
+def _numbered_apart(columns: list[Column]) -> list[Column]:
+    """A meter's second `Usage` becomes `Usage 2`, so that it can be chosen."""
+    names = [column.name for column in columns]
+    counts = [names[: at + 1].count(name) for at, name in enumerate(names)]
+    return [
+        replace(column, name=f"{column.name} {count}") if count > 1 else column
+        for column, count in zip(columns, counts, strict=True)
+    ]
+
+
 def _as_unit(name: str) -> str:
     return f"({name})" if name in ("W", "MW") else name
+
+
+def _is_gas(label: str) -> bool:
+    return words.key(label) in ("gas", "naturalgas")
 
 
 def _is_price(text: str) -> bool:
@@ -302,7 +322,7 @@ def _counts_hours(column: Column) -> bool:
 
 
 def _one_unit(source: Source, cells: Cells, rows: Integers) -> str:
-    written = [cell for cell in dict.fromkeys(cells) if cell]
+    written = [cell for cell in dict.fromkeys(cells) if not is_blank(cell)]
     for text in written:
         if words.key(text) != words.key(written[0]):
             message = f"the unit changes from {written[0]!r} to {text!r}. Use one for each series."

@@ -11,7 +11,7 @@ from esopt.data.readers.options import Source
 from esopt.data.readers.readings import Readings, in_order
 from esopt.data.readers.series import Series, duration
 from esopt.data.readers.slots import held_series, slot_series, steadied
-from esopt.data.readers.stamps import HOUR
+from esopt.data.readers.stamps import HOUR, usual_step
 from esopt.data.readers.units import MONEY, Unit, has_odd_scale, other_unit_in, unit_in
 from esopt.data.readers.words import says
 
@@ -52,13 +52,14 @@ def to_series(source: Source, channel: Channel, kind: str, mark: str) -> Series:
 
 
 def _is_negated(readings: Readings, kind: str) -> bool:
-    """Some files sign a flow by its direction. A net load may be negative too, but not always."""
+    """Some files sign a flow by its direction. A net load is negative too, but not at night."""
     values = readings.values[np.isfinite(readings.values)]
     if len(values) < 12 or np.ptp(readings.instants) < 23 * HOUR:
         return False
     if kind == "pv" or readings.channel.role in ("pv", "export"):
         return bool(-values[values < 0].sum() > 20 * values[values > 0].sum())
-    return readings.channel.role in ("load", "import") and bool((values < 0).all())
+    shows_nights = usual_step(readings.instants) <= HOUR
+    return shows_nights and readings.channel.role in ("load", "import") and bool((values < 0).all())
 
 
 def _rates(readings: Readings, even: bool, units: str | None) -> Series:

@@ -152,6 +152,7 @@ def _header(source: Source, top: Cells, rows: Integers, kinds: list[str]) -> tup
         raise source.error("this row has values and no date. Give it one, or remove it.", rows[at])
     units = all(is_unit(name) or not name or name[0] in "[(" for name in values) or not stamp
     repeats = len(set(values)) < len(values) and not any(parts_of(name)[1] for name in values)
+    repeats = repeats and rows[at] == rows[at - 1] + 1  # a blank row sets the titles apart
     if at - 1 in headers and (units or repeats) and (repeats or all(top[at - 1, numbers])):
         at, group = at - 1, ""
         for number, (upper, lower) in enumerate(zip(top[at], list(names), strict=True)):
