@@ -87,3 +87,9 @@ def test_two_dozen_flats_are_not_hours(write):
     rows = [",".join([day, *own]) for day, own in days(slots("2024-06-13", 24)).items()]
     path = write(",".join(["Date", *(f"Flat {n}" for n in range(1, 25))]), *rows)
     np.testing.assert_allclose(read(load=path, unit="kW")["load"].T.values.ravel(), VALUES[:72])
+
+
+def test_a_damaged_first_day_of_nem12_is_named(write):
+    stream, day = "200,NMI1,E1,1,E1,N1,S1,KWH,30,", "300.0,20240613," + "0.5," * 48 + "A"
+    with pytest.raises(InputError, match="row 3: this is not a NEM12 record"):
+        read(load=write("100,NEM12,202406140900,A,B", stream, day, "900"))

@@ -25,7 +25,7 @@ class _Day:
 
 
 def is_nem12(grid: Grid) -> bool:
-    return any(
+    return grid.rows[0][:2] == ["100", "NEM12"] or any(
         stream[0] == "200" and day[0] == "300" and len(day) > 24 and len(day[1]) >= 8
         for stream, day in pairwise(grid.rows[:20])
     )
