@@ -77,8 +77,9 @@ def _unit_of_quantities(program: Program) -> float:
     if program.has_integers:
         sides = sides[abs(program.matrix) @ continuous > 0]
     sizes = _magnitudes(sides, program.lower[continuous], program.upper[continuous])
-    if not len(sizes):
-        return 1.0
+    bases = np.empty(0) if program.cones is None else program.cones.powers.base.coefficients
+    if not len(sizes):  # then only a power's unit can tell
+        return _power_of_two(1 / units[len(units) // 2]) if len(units := _magnitudes(bases)) else 1
     if 20 * ((sizes >= 2**-4) & (sizes <= 2**10)).sum() >= len(sizes):
         sizes = sizes[sizes > _NOISE]
     elif len(exact := _magnitudes(program.row_lower[program.row_lower == program.row_upper])):
@@ -88,7 +89,6 @@ def _unit_of_quantities(program: Program) -> float:
         return _power_of_two(usual)
     # Bounds may all stand for none. A row's side, a floor above 0 or a power's unit does not.
     floors = program.lower[continuous].clip(0)
-    bases = np.empty(0) if program.cones is None else program.cones.powers.base.coefficients
     told = len(_magnitudes(sides, floors)) or (len(bases) and np.abs(bases).max() < 2**-7)
     return _power_of_two(small / 16) if small > 2**7 and told else 1.0
 
