@@ -78,8 +78,9 @@ def _unit_of_quantities(program: Program) -> float:
         sides = sides[abs(program.matrix) @ continuous > 0]
     sizes = _magnitudes(sides, program.lower[continuous], program.upper[continuous])
     bases = np.empty(0) if program.cones is None else program.cones.powers.base.coefficients
-    if not len(sizes):  # then only a power's unit can tell
-        return _power_of_two(1 / units[len(units) // 2]) if len(units := _magnitudes(bases)) else 1
+    if not len(sizes):  # Only a power's unit can tell. A large one would magnify the noise.
+        units = _magnitudes(bases)
+        return _power_of_two(1 / max(units[len(units) // 2], 1)) if len(units) else 1.0
     if 20 * ((sizes >= 2**-4) & (sizes <= 2**10)).sum() >= len(sizes):
         sizes = sizes[sizes > _NOISE]
     elif len(exact := _magnitudes(program.row_lower[program.row_lower == program.row_upper])):

@@ -33,6 +33,7 @@ def savings(inputs, **changes):
 @given(seeds, st.booleans(), st.sampled_from([1, 1e-3, 1e6]), st.sampled_from([1, 1e-3, 1e6]))
 @example(5175, True, 1e6, 1)  # no energy, so only the cones tell the scale
 @example(187, True, 1e-3, 1)
+@example(360703832, True, 1e6, 1)
 def test_water_filling_agrees_with_the_cones(seed, inflow, energy, money):
     inputs = farm_inputs(seed)
     if inflow:
