@@ -1,7 +1,10 @@
 PYTHON ?= python3
+INSTALLER ?= pip
 BIN := .venv/bin
+# The tests start many processes, and each would compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test bench bench-full stress docs packages clean
+.PHONY: demo test test-full bench bench-full stress docs packages clean
 
 demo: .venv/.has-scip
 	$(BIN)/esopt demo
@@ -9,9 +12,12 @@ demo: .venv/.has-scip
 test: .venv/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(BIN)/mypy --num-workers 2
 	$(BIN)/lint-imports
-	$(BIN)/python -m pytest -q -n 2 --dist loadgroup
+	$(BIN)/python -m pytest -q -n 2 --dist loadgroup -m "not slow"
+
+test-full: .venv/.has-dev
+	HYPOTHESIS_PROFILE=full $(BIN)/python -m pytest -q -n auto --dist loadgroup
 
 bench: .venv/.has-bench
 	$(BIN)/python -m benchmarks
@@ -36,5 +42,10 @@ $(BIN)/python:
 
 .PRECIOUS: .venv/.has-%
 .venv/.has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+ifeq ($(INSTALLER),uv)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable ".[$*]"
+else
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable ".[$*]"
+endif
 	touch $@

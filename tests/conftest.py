@@ -8,7 +8,8 @@ _BESIDE = Path(__file__).resolve().parents[2] / "shared" / "data"
 REAL_DATA = Path(os.environ.get("ESOPT_REAL_DATA", _BESIDE))
 
 _common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
-settings.register_profile("quick", max_examples=40, derandomize=True, **_common)
+settings.register_profile("quick", max_examples=15, derandomize=True, **_common)
+settings.register_profile("full", max_examples=40, derandomize=True, **_common)
 settings.register_profile("stress", max_examples=10_000, **_common)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 

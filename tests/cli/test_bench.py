@@ -10,6 +10,7 @@ CASE = {"model": "community", "inputs": {"load": [1, 1, 1], "buy_price": [0.1, 0
 QUICK = ("--methods", "highs", "--repeat", 1)
 
 
+@pytest.mark.slow
 def test_a_case_is_timed_saved_drawn_and_compared(esopt):
     Path("case.json").write_text(json.dumps(CASE))
     command = ("bench", "case.json", "--set", "capacity=2", "--sizes", "2,3", *QUICK)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import esopt as es
 from esopt.models.registry import MODELS, declarations_of
 from esopt.studies.cases import load_case
+from tests.slow import slow_among
 
 CASE = """
 model = "community"
@@ -172,7 +173,7 @@ def test_each_model_has_an_example_and_a_description(esopt, model):
     assert esopt("describe", model, "--json").json["model"] == model
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", slow_among(MODELS, "home", "home_share", "lookahead", "pricing"))
 def test_demo(esopt, model):
     ran = esopt("demo", model)
     assert ran.status == 0

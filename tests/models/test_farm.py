@@ -34,9 +34,14 @@ def test_reference(case, variant):
     check(es.solve(problem, variant["method"], **options), variant["expected"], case["tolerance"])
 
 
-@pytest.mark.parametrize("method", ["cvxpy", "pyomo"])
 @pytest.mark.parametrize(
-    ("case", "variant"), [v for v in VARIANTS if v.values[1]["method"] == "fast"]
+    ("case", "variant", "method"),
+    [
+        pytest.param(*v.values, method, id=f"{v.id}-{method}", marks=[pytest.mark.slow] * is_slow)
+        for v in VARIANTS
+        for method, is_slow in (("cvxpy", False), ("pyomo", "sinusoids" in v.id))
+        if v.values[1]["method"] == "fast"
+    ],
 )
 def test_reference_by_a_conic_solver(case, variant, method):
     problem = es.models.farm(**case["inputs"] | variant["changes"])

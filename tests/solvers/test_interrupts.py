@@ -9,7 +9,9 @@ from pathlib import Path
 import pytest
 
 import esopt as es
+from tests.slow import slow_among
 
+ROUTES = ("highs", "cvxpy", "cvxpy-scip", "pyomo", "pyomo-scip")
 # The search would take hours, so the process only ends if Ctrl-C gets through.
 SCRIPT = """
 import signal, sys
@@ -26,7 +28,7 @@ except KeyboardInterrupt:
 """
 
 
-@pytest.mark.parametrize("route", ["highs", "cvxpy", "cvxpy-scip", "pyomo", "pyomo-scip"])
+@pytest.mark.parametrize("route", slow_among(ROUTES, "cvxpy-scip", "pyomo"))
 def test_ctrl_c_stops_a_long_solve(route):
     command, root = [sys.executable, "-c", SCRIPT, route], Path(__file__).parents[2]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=root) as process:

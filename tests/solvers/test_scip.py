@@ -12,6 +12,7 @@ print(es.solve(problem, "pyomo", solver_options={"limits/solutions": 3}).objecti
 """
 
 
+@pytest.mark.slow
 def test_a_large_conic_problem_does_not_end_the_process():
     """With its default ordering, the Ipopt inside SCIP corrupts the heap at this size."""
     pytest.importorskip("pyscipopt")

@@ -11,6 +11,9 @@ import esopt as es
 from esopt.studies.papers import findings, leithon, steriotis
 from esopt.studies.papers.exhibits import Draws, distribution, mean
 from esopt.studies.papers.li import scheduling, setting, targets
+from tests.slow import slow_among
+
+pytestmark = pytest.mark.xdist_group("papers")  # one process, so that each paper runs once
 
 
 def figures(*numbers, chapter=""):
@@ -47,7 +50,7 @@ def rises(values):
     return bool((np.diff(values, axis=0) > 0).all())
 
 
-@pytest.mark.parametrize("paper", SHOWN)
+@pytest.mark.parametrize("paper", slow_among(SHOWN, "li"))
 def test_every_result_is_there_and_every_difference_has_a_reason(paper):
     found = quick(paper)
     assert set(found.exhibits) == SHOWN[paper]
@@ -188,6 +191,7 @@ def test_zhu_the_households_add_up_to_the_models_bills():
     assert data("zhu", "Fig. 5")["LOBSC"].iloc[-1] == pytest.approx(result["bill"])
 
 
+@pytest.mark.slow
 def test_li_chapter_3():
     solar, grid = data("li", "Fig. 3.4").loc[0.001]
     assert 0.75 <= 1 - solar / grid <= 0.85
@@ -196,6 +200,7 @@ def test_li_chapter_3():
     assert rises(data("li", "Fig. 3.7").loc[0.001, ["V_max", "V = 40"]])
 
 
+@pytest.mark.slow
 def test_li_identical_loads_gain_nothing_from_pooling():
     assert data("li", "Fig. 3.9").loc[0].item() == pytest.approx(1)
     assert data("li", "Fig. 3.10").loc[1].item() == pytest.approx(1)
@@ -213,6 +218,7 @@ def test_li_the_mismatch_opposes_the_target():
     assert samples[-0.6].mean() > 0 > samples[0.6].mean()
 
 
+@pytest.mark.slow
 def test_li_the_exact_usage_term_is_cheaper_and_selling_dearer_pays():
     runs = setting.runs_of(6, range(3))
     costs = np.array(
@@ -225,10 +231,12 @@ def test_li_the_exact_usage_term_is_cheaper_and_selling_dearer_pays():
     assert rises(-data("li", "Fig. 4.15")["controller"])
 
 
+@pytest.mark.slow
 def test_li_the_lookahead_curve_is_the_models():
     assert data("li", "Fig. 4.7").loc[0.2, "3-slot lookahead"] == pytest.approx(3.520, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_li_delay_saves_only_what_is_not_billed():
     printed, billed = (data("li", "Fig. 5.6", panel) for panel in (0, 1))
     assert rises(-printed["storage and scheduling"])
@@ -252,8 +260,8 @@ def test_li_a_day_that_cannot_be_served_is_left_out_and_counted():
         ("cao", "Fig. 4"),
         ("cao", "Fig. 11"),
         ("steriotis", "Fig. 10"),
-        ("li", "Fig. 5.4"),
-        ("li", "Fig. 4.8"),
+        pytest.param("li", "Fig. 5.4", marks=pytest.mark.slow),
+        pytest.param("li", "Fig. 4.8", marks=pytest.mark.slow),
     ],
 )
 def test_a_figure_labels_its_axes_and_shows_every_curve(paper, name):

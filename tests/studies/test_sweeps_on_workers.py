@@ -88,6 +88,7 @@ def test_a_point_that_always_kills_its_worker_is_recorded(tmp_path):
     assert len(list((tmp_path / "s.nc.points").iterdir())) == 2
 
 
+@pytest.mark.slow
 def test_the_command_sweeps_files_and_inputs_on_a_cluster(case, cluster, capsys):
     over = ["--over", "load=load.csv,more.csv,none.csv", "--over", "capacity=0,4"]
     assert run([*case, *over, "--scheduler", cluster.scheduler_address]) == 0

@@ -20,6 +20,8 @@ from esopt.studies.timing.rows import Row
 from esopt.studies.timing.subjects import first_slots, generated
 from esopt.studies.timing.verdicts import judged
 
+pytestmark = pytest.mark.xdist_group("timing")  # one process, so that the fixture runs once
+
 
 def community(slots):
     return generated("community", "slots", slots)
