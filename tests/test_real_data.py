@@ -6,6 +6,7 @@ import pytest
 
 import esopt as es
 from esopt.cli.app import run
+from tests.slow import slow_among
 
 FILES = {"load": "load.csv", "pv": "pv.csv", "buy_price": "prices.csv"}
 SETTINGS = {"sell_price": 0.05, "charge_efficiency": 0.95, "discharge_efficiency": 0.95}
@@ -29,7 +30,7 @@ def daily_cap(m):
     return (m["discharge"] * m.step_hours).resample(time="1D").sum() <= 0.75 * m["capacity"]
 
 
-@pytest.mark.parametrize("folder", BILLS)
+@pytest.mark.parametrize("folder", slow_among(BILLS, "community"))
 def test_bills(real_data, folder):
     data = es.read(folder=real_data / folder, **FILES)
     none = es.models.community(data, **SETTINGS)
@@ -48,6 +49,7 @@ def test_bills(real_data, folder):
     assert results[-1]["capacity"] == pytest.approx(BILLS[folder][-1], abs=0.05)
 
 
+@pytest.mark.slow
 def test_every_method_prints_the_same_bill_for_the_year(real_data, tmp_path, capsys):
     files = {name: str(real_data / "community" / file) for name, file in FILES.items()}
     case = {"model": "community", "inputs": {**files, **SETTINGS, "capacity": 68}}
@@ -59,7 +61,7 @@ def test_every_method_prints_the_same_bill_for_the_year(real_data, tmp_path, cap
     ]
 
 
-@pytest.mark.parametrize("method", ["fast", "highs"])
+@pytest.mark.parametrize("method", slow_among(["fast", "highs"], "highs"))
 def test_arbitrage_burns_no_energy_at_negative_prices(real_data, method):
     price = es.read(buy_price=real_data / "prices" / "day_ahead_de_lu_2024.csv")["buy_price"]
     problem = es.models.community(

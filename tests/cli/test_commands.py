@@ -13,6 +13,7 @@ from esopt.models.registry import MODELS, declarations_of
 from esopt.studies.cases import load_case
 from tests.slow import slow_among
 
+SLOW_DEMOS = ("home", "home_share", "lookahead", "pricing", "sharing")
 CASE = """
 model = "community"
 [inputs]
@@ -173,7 +174,7 @@ def test_each_model_has_an_example_and_a_description(esopt, model):
     assert esopt("describe", model, "--json").json["model"] == model
 
 
-@pytest.mark.parametrize("model", slow_among(MODELS, "home", "home_share", "lookahead", "pricing"))
+@pytest.mark.parametrize("model", slow_among(MODELS, *SLOW_DEMOS))
 def test_demo(esopt, model):
     ran = esopt("demo", model)
     assert ran.status == 0

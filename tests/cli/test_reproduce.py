@@ -8,6 +8,7 @@ import pytest
 import esopt as es
 
 
+@pytest.mark.slow
 def test_figures_numbers_and_findings_are_saved(esopt):
     ran = esopt("reproduce", "zhu", "--quick", "--seed", 2, "--out", "new/zhu", "--json")
     folder = Path("new/zhu")

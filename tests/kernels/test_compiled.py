@@ -27,6 +27,7 @@ def run(package):
     return tuple(map(int, subprocess.check_output(command, cwd=package, env=environment).split()))
 
 
+@pytest.mark.slow
 def test_a_kernel_is_compiled_again_only_when_what_it_calls_changes(package):
     (package / "__pycache__").touch()  # as unwritable as a read-only install, even for root
     assert run(package) == (1, 1)

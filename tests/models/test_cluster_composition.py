@@ -39,6 +39,7 @@ def test_the_example_with_an_import_limit():
     assert es.solve(problem, "merit_order_relaxation").objective > free.objective
 
 
+@pytest.mark.slow
 def test_the_example_with_a_flexible_load():
     found = runpy.run_path(EXAMPLES / "cluster_flexible_load.py")
     assert found["turned"] > 0

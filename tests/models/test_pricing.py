@@ -11,6 +11,7 @@ import esopt as es
 from esopt.solvers.kernels.pricing import SCHEMES
 from esopt.studies.cases import load_case
 from tests.reference_cases import cases
+from tests.slow import slow_among
 
 CASES = {case["name"]: case for case in cases("pricing")}
 VARIANTS = [(name, scheme) for name, case in CASES.items() for scheme in case["expected"]]
@@ -32,7 +33,9 @@ def assert_reference(result, name, scheme, least=0.0):
         )
 
 
-@pytest.mark.parametrize("method", ["fast", "proximal", "highs", "cvxpy", "pyomo"])
+@pytest.mark.parametrize(
+    "method", slow_among(["fast", "proximal", "highs", "cvxpy", "pyomo"], "pyomo")
+)
 @pytest.mark.parametrize(("name", "scheme"), VARIANTS)
 def test_reference(name, scheme, method):
     problem = problem_of(name, scheme=scheme)

@@ -90,6 +90,7 @@ def test_bad_choices_are_named(choices, words):
         es.plot(solved(), **choices)
 
 
+@pytest.mark.slow
 def test_pyplot_is_left_alone():
     script = (
         "import sys, esopt as es;"

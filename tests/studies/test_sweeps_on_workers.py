@@ -78,6 +78,7 @@ def test_all_three_ways_give_equal_results_though_a_worker_is_killed(cluster, tm
         assert client.submit(abs, -1).result() == 1
 
 
+@pytest.mark.slow
 def test_a_point_that_always_kills_its_worker_is_recorded(tmp_path):
     def square(x):
         return os._exit(1) if x == 1 else x * x
