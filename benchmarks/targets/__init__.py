@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from benchmarks.harness import Target, apart, markdown, markdown_row
 
 HEADER = ("work", "ratio", "goal", "met", "times")
-SLOW = ("backtest", "cluster", "scaling")
+SLOW = ("backtest", "cluster", "home", "meters", "peers", "pricing", "scaling", "start", "study")
 """The modules that only a full run measures."""
 
 
