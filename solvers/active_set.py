@@ -22,12 +22,14 @@ class ActiveSet:
     def solve(
         self, backend: Callable[[Settings], Backend], program: Program, limits: Limits
     ) -> Solution:
-        """HiGHS can lose a quantity near 1e-5, and then rejects its own answer. So magnify it."""
+        """HiGHS can lose a quantity near 1e-5, then cycle or reject its answer. So magnify it."""
         found = self._without_cycling(backend, program, limits)
         for factor in _MAGNIFICATIONS:
-            if found.status == "solver_error":
+            if found.status in ("feasible", "solver_error") and limits.seconds_left:
                 larger = magnified(program, factor)
-                found = larger.restore(self._without_cycling(backend, larger.program, limits))
+                again = larger.restore(self._without_cycling(backend, larger.program, limits))
+                if again.status == "optimal" or found.values is None:
+                    found = again
         return found
 
     def _without_cycling(
