@@ -10,7 +10,7 @@ import xarray as xr
 
 from esopt.core import netcdf, sheets
 from esopt.data.axes import Axis, coordinates_of, dims_text
-from esopt.errors import InputError, UnknownNameError, listing, unknown
+from esopt.errors import UnknownNameError, listing, unknown
 
 Kind = Literal["exact", "approximation", "baseline", "bound"]
 Item = TypeVar("Item")
@@ -149,10 +149,10 @@ def outputs_of(arrays: Mapping[str, Labelled], axes: Sequence[Axis] = ()) -> xr.
         dims = []
         for number, axis in enumerate(own):
             usual = common.setdefault(axis.name, axis)
-            try:
+            if usual.has_labels_of(axis):
                 order = usual.positions_in(axis, "the result", name)
                 values = values if order is None else np.take(values, order, number)
-            except InputError:
+            else:
                 dim, clock = f"{name}_{axis.name}", axis.local
                 local = {}
                 if clock is not None:

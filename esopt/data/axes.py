@@ -132,14 +132,20 @@ class Axis:
             counted_from_zero
         )
 
+    def has_labels_of(self, other: "Axis") -> bool:
+        """Whether both have the same labels, in any order."""
+        mine, theirs = self.index, other.index
+        if theirs is mine or mine.equals(theirs):
+            return True
+        comparable = len(mine) == len(theirs) and mine.is_unique and theirs.is_unique
+        return comparable and bool((theirs.get_indexer(mine) >= 0).all())
+
     def positions_in(self, other: "Axis", mine: str, theirs: str) -> Integers | None:
         """Where `other` keeps each of these labels, or None if in the same order."""
         if other.index is self.index or self.index.equals(other.index):
             return None
-        if len(other) == len(self) and other.index.is_unique and self.index.is_unique:
-            positions = other.index.get_indexer(self.index)
-            if (positions >= 0).all():
-                return positions
+        if self.has_labels_of(other):
+            return other.index.get_indexer(self.index)
         sides = [
             f"only {name} has {axis._labels(np.flatnonzero(~axis.index.isin(rest.index)))}"
             for name, axis, rest in ((theirs, other, self), (mine, self, other))

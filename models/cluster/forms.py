@@ -90,14 +90,16 @@ class Form(Part):
                 f"{form} takes each microgrid's role from the data, but {why}. "
                 'Use the form "literal" or "auto".'
             )
-        vast = _has_vast_limit(m, position)
+        limits = _trade_limits(m)
+        vast = _has_vast_limit(limits, position)
         if form != "literal" or vast:  # these follow from (8) and (12), and bound every trade
             m.constrain("buys_only_its_deficit", position.bought <= position.most_bought, firm=True)
             m.constrain("sells_only_its_surplus", position.sold <= position.most_sold, firm=True)
-        if (form == "literal" or why) and vast:
-            m.exclusive(position.bought, position.sold)
-        elif form == "literal" or why:
-            _add_binaries(m)
+        if form == "literal" or why:
+            if vast:
+                m.exclusive(position.bought, position.sold)
+            else:
+                _add_binaries(m, limits)
         elif form.startswith("merit_order"):
             _split_by_mode(m, position)
 
@@ -111,14 +113,13 @@ def _trade_limits(m: Formulation) -> dict[str, Expression]:
     return {name: _upper(m, name) for name in (*PURCHASES, *SALES) if name in m.space.blocks}
 
 
-def _has_vast_limit(m: Formulation, position: Position) -> bool:
+def _has_vast_limit(limits: dict[str, Expression], position: Position) -> bool:
     """Such a limit stands for none, and would leak through a binary."""
-    largest = max((limit.constant.max() for limit in _trade_limits(m).values()), default=0.0)
+    largest = max((limit.constant.max() for limit in limits.values()), default=0.0)
     return bool(largest > _VAST * np.abs(position.surplus.constant).max())
 
 
-def _add_binaries(m: Formulation) -> None:
-    limits = _trade_limits(m)
+def _add_binaries(m: Formulation, limits: dict[str, Expression]) -> None:
     for name, limit in limits.items():
         implied = partial(_is_on_its_side, name)
         may = m.variable(f"may_{name}", SERIES, lower=0, upper=1, integer=True, implied=implied)

@@ -10,6 +10,7 @@ from esopt.data.axes import Axis, Floats, Integers
 from esopt.models.home.accounts import PER_SLOT, Schedule, costed, stretches
 from esopt.models.home.flows import ACTIVE
 from esopt.models.home.steering import Steering
+from esopt.models.notes import below_min_energy
 
 _PRICES = ("price_max", "price_min", "sell_price_min")
 
@@ -41,14 +42,8 @@ def controller_result(problem: Rollout, schedule: Schedule) -> Result:
         margin, bound = periods.delay_margin()
         outputs["delay_margin"] = Labelled(margin, (), "slots")
         outputs["delay_margin_bound"] = Labelled(bound, (), "slots")
-    result, energy = costed(problem, schedule, edges, outputs), schedule("energy")
-    if energy[0] < steering["min_energy"] - ACTIVE:
-        note = (
-            f"the battery is below min_energy ({steering['min_energy']:g} kWh), and goes from "
-            f"{energy[0]:.6g} to {energy[-1]:.6g} kWh."
-        )
-        return result.but(notes=(note,))
-    return result
+    notes = below_min_energy(schedule("energy"), steering["min_energy"], ACTIVE)
+    return costed(problem, schedule, edges, outputs).but(notes=notes)
 
 
 def _premises_hold(problem: Rollout, schedule: Schedule) -> bool:

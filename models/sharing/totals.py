@@ -7,6 +7,7 @@ import numpy as np
 from esopt.core.result import Labelled, Result, outputs_of
 from esopt.data.axes import Floats
 from esopt.data.inputs import Inputs
+from esopt.models.notes import below_min_energy
 from esopt.models.sharing.inputs import NEGLIGIBLE, elastic_load
 from esopt.parts.site import SERIES
 
@@ -61,15 +62,12 @@ def run_result(inputs: Inputs, run: Outputs, costs: Mapping[str, float], bill: f
     }
     if inputs.says("preset", "paper"):
         outputs |= _bounds(inputs, run)
-    result = Result(outputs=outputs_of(outputs), objective=sum(costs.values()), costs=costs)
-    energy, least = run["energy"].values, inputs.scalar("min_energy")
-    if energy[0] < least - NEGLIGIBLE:
-        note = (
-            f"the battery is below min_energy ({least:g} kWh), and goes from "
-            f"{energy[0]:.6g} to {energy[-1]:.6g} kWh."
-        )
-        return result.but(notes=(note,))
-    return result
+    return Result(
+        outputs=outputs_of(outputs),
+        objective=sum(costs.values()),
+        costs=costs,
+        notes=below_min_energy(run["energy"].values, inputs.scalar("min_energy"), NEGLIGIBLE),
+    )
 
 
 def _bounds(inputs: Inputs, run: Outputs) -> Outputs:
