@@ -23,6 +23,8 @@ from esopt.solvers.route import Route
 _SECONDS = 60.0
 _NOISE = 1e-7
 _FAR = 1e9
+_LARGEST_FILTERED = 20_000
+"""With more columns, a solve for each rule would delay the message."""
 
 
 class Shortfall(NamedTuple):
@@ -127,15 +129,38 @@ def _conflicts(m: Formulation, route: Route) -> tuple[list[Shortfall], list[str]
             noise = min(_NOISE, found.objective / 1e3) if found.objective > 0 else _NOISE
             shortfalls = [*_broken_rows(m, values, rows, noise), *_beyond_bounds(m, values, noise)]
             if shortfalls:
-                return shortfalls, list(_against(m, elastic, found))
+                needed = _without_bystanders(m, elastic, found, route)
+                return shortfalls, list(_against(m, needed))
     return [], []
+
+
+def _without_bystanders(
+    m: Formulation, elastic: Program, found: Solution, route: Route
+) -> Solution:
+    """Where duals tie, a rule can have one by chance. A true cause gains from being dropped."""
+    if elastic.size > _LARGEST_FILTERED:
+        return found
+    for name, own in m.compiled[1].items():
+        if name in _linking(m) or name in m.balances or found.duals is None:
+            continue
+        if (np.abs(found.duals[own.rows]) > _NOISE).any():
+            lower, upper = elastic.row_lower.copy(), elastic.row_upper.copy()
+            lower[own.rows], upper[own.rows] = -np.inf, np.inf
+            again = route.solve(freed := elastic.but(row_lower=lower, row_upper=upper))
+            if again.duals is not None and again.objective >= found.objective * (1 - _NOISE):
+                elastic, found = freed, found.but(duals=again.duals)
+    return found
+
+
+def _linking(m: Formulation) -> list[str]:
+    return [*m.firm, *(state.update for state in m.states.values())]
 
 
 def _tiers(m: Formulation) -> Iterator[tuple[Flags, Flags]]:
     """What gives way: rules, else balances, else the limits of states, else anything."""
     program, rows = m.compiled
     rules, balances, updates = (np.zeros(len(program.row_lower), bool) for _ in range(3))
-    linking = [*m.firm, *(state.update for state in m.states.values())]
+    linking = _linking(m)
     for name, own in rows.items():
         (balances if name in m.balances else updates if name in linking else rules)[own.rows] = True
     levels, nothing = np.zeros(program.size, bool), np.zeros(program.size, bool)
@@ -189,7 +214,7 @@ def _beyond_bounds(m: Formulation, values: Floats, noise: float) -> Iterator[Sho
                 yield Shortfall(name, how, block.unit, block.axes, cells, amounts[cells])
 
 
-def _against(m: Formulation, elastic: Program, found: Solution) -> Iterator[str]:
+def _against(m: Formulation, found: Solution) -> Iterator[str]:
     """The rows and bounds that hold the shortfall up."""
     if found.duals is None or found.values is None:
         return

@@ -318,3 +318,11 @@ def test_highs_solves_a_slot_with_a_tiny_net_load(method, solver):
     solved = es.solve(slot, method, solver=solver)
     assert solved.status == "optimal"
     assert solved.objective == pytest.approx(es.solve(slot, "fast").objective, rel=1e-9)
+
+
+def test_a_final_energy_out_of_reach_conflicts_only_with_its_cause():
+    homes = {"load": [[1, 2, 1], [2, 1, 1]], "essential_load": 1, "pv": [[0, 1, 0], [0, 0, 0]]}
+    battery = {"capacity": 10, "min_energy": 0, "initial_energy": 0, "charge_limit": 1}
+    with pytest.raises(es.SolveError, match="conflicts with: charge_limit") as caught:
+        es.solve(es.models.sharing_offline(**homes, **battery, buy_price=0.2, final_energy=9))
+    assert "backlog_served" not in str(caught.value) and "solar" not in str(caught.value)
