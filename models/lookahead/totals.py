@@ -8,6 +8,8 @@ from esopt.data.axes import Axis, Floats, Integers
 from esopt.models.home.accounts import PER_SLOT, Schedule, costed, mean_cost, stretches
 from esopt.solvers.answers import gap_and_bound
 
+_UNUSED = 'terminal_energy has no effect while terminal is "free". Set "equal" or "at_least".'
+
 
 def frame_slots(problem: Rollout) -> int:
     given = "frame_slots" in problem.inputs
@@ -33,6 +35,8 @@ def frames_result(
         "mean_frame_cost": Labelled(schedule.bill / slots + means, (), PER_SLOT),
     }
     result = costed(problem, schedule, whole_run(problem), more)
+    if "terminal_energy" in problem.inputs and problem.inputs.says("terminal", "free"):
+        result = result.but(notes=(_UNUSED,))
     if not np.isfinite(bounds).all():
         return result
     worst = np.argmax((objectives - bounds) / np.maximum(abs(objectives), 1e-12))

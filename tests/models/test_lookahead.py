@@ -196,3 +196,10 @@ def test_a_terminal_price_settles_whether_spare_solar_is_stored(method):
     assert "Give terminal_price" in es.solve(problem, method).notes[0]
     settled = es.solve(problem.assign(terminal_price=0.01), method)
     assert settled.objective == pytest.approx(0, abs=1e-7) and not settled.notes
+
+
+@pytest.mark.parametrize("method", ["fast", "highs"])
+def test_a_terminal_energy_without_a_rule_is_noted(method):
+    problem = es.models.lookahead(load=[1, 1], buy_price=1, capacity=2, frame_slots=1)
+    assert not es.solve(problem, method).notes
+    assert "no effect" in es.solve(problem.assign(terminal_energy=1), method).notes[0]
