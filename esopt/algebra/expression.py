@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, NoReturn
 
 import numpy as np
@@ -52,6 +53,26 @@ class Expression(Linear):
 
     __lt__ = __gt__ = __ne__ = _refuse_strict
 
+    def __getitem__(self, key: Any) -> NoReturn:
+        # A loop, and so Python's sum and max, also ends here.
+        raise InputError(
+            "an expression takes no brackets and no loop over its cells. Select as in "
+            "x.isel(time=0) or x.sel(household=...), add up with x.sum(), or constrain it whole. "
+            "For data, use m.data, which is xarray."
+        )
+
+    def __array_function__(self, function: Any, *_: Any) -> NoReturn:
+        raise InputError(
+            f"the functions of NumPy and xarray ({function.__name__}) take no expression. Use its "
+            "methods, as in (price * x).sum() or x.where(mask). For data, use m.data."
+        )
+
+    def __float__(self) -> NoReturn:
+        raise InputError(
+            "an expression has no value until the problem is solved. Report it with m.output. "
+            "For data, use m.data, which is xarray."
+        )
+
     def sum(self, dim: Dims = None) -> "Expression":
         """The sum over one dimension, several, or all but the one that the problem is `over`."""
         summed = self._numbers(dim)
@@ -59,6 +80,8 @@ class Expression(Linear):
             return self
         axes = tuple([axis for number, axis in enumerate(self.axes) if number not in summed])
         constant, terms = np.asarray(self.constant.sum(summed)), self.terms
+        if self.space and self.space.over and any(self.axes[number].weighed for number in summed):
+            self.space.origin.weights_unsummed = False
         if not axes:
             terms = Terms(np.zeros(len(terms.cells), np.intp), terms.columns, terms.coefficients)
         elif not self.is_constant and constant.size < self.size:
@@ -92,7 +115,7 @@ class Expression(Linear):
 
     def isel(self, indexers: Mapping[str, Any] | None = None, **more: Any) -> "Expression":
         """Select by position, as xarray does."""
-        indexers = {**(indexers or {}), **more}
+        indexers = _by_dimension("isel", indexers, more)
         if any(isinstance(indexer, xr.DataArray) for indexer in indexers.values()):
             return self._select("isel", indexers)
         sources, axes = self.cell_numbers(), list(self.axes)
@@ -108,7 +131,7 @@ class Expression(Linear):
 
     def sel(self, indexers: Mapping[str, Any] | None = None, **more: Any) -> "Expression":
         """Select by label, as xarray does. With zoned data `time` is UTC: use `local_time=`."""
-        indexers = {**(indexers or {}), **more}
+        indexers = _by_dimension("sel", indexers, more)
         if "local_time" not in indexers:
             return self._select("sel", indexers)
         wanted, clock = indexers.pop("local_time"), self.axes[self._number("time")].wall_clock
@@ -129,7 +152,7 @@ class Expression(Linear):
                 "shift leaves cells with no value. Give fill_value=, or use roll for a cycle."
             )
         result = self
-        for dim, count in {**(shifts or {}), **more}.items():
+        for dim, count in _counts("shift", shifts, more).items():
             axis = self.axes[self._number(dim)]
             source = np.arange(len(axis)) - count
             inside = Expression((axis,), ((source >= 0) & (source < len(axis))).astype(float))
@@ -138,7 +161,7 @@ class Expression(Linear):
 
     def roll(self, shifts: Mapping[str, int] | None = None, **more: int) -> "Expression":
         """Move values to later labels, the last ones round to the start."""
-        shifts = {**(shifts or {}), **more}
+        shifts = _counts("roll", shifts, more)
         sources = np.roll(self.cell_numbers(), tuple(shifts.values()), self._numbers(shifts))
         return self.taken(sources, self.axes)._along(shifts, "a shift")
 
@@ -189,7 +212,7 @@ class Expression(Linear):
             over = self.space.over if self.space else None
             apart = [axis.weighed or axis.name == over for axis in self.axes]
             return tuple([number for number, kept in enumerate(apart) if not kept])
-        own, names = self.dims, [dims] if isinstance(dims, str) else dims
+        own, names = self.dims, [dims] if isinstance(dims, str | int) else dims
         return tuple([own.index(dim) if dim in own else self._number(dim) for dim in names])
 
     def _select(self, method: str, indexers: Mapping[str, Any]) -> "Expression":
@@ -208,6 +231,22 @@ class Expression(Linear):
         if not self.size:
             raise InputError(f"the selection {dict(indexers)} holds nothing. Check its labels.")
         return self
+
+
+def _by_dimension(method: str, first: Any, more: Mapping[str, Any]) -> dict[str, Any]:
+    """Without this check `x.isel(0)` would select nothing, and so keep every cell."""
+    if first is not None and not isinstance(first, Mapping):
+        raise InputError(f"{method} needs the dimension's name, as in {method}(time={first!r}).")
+    return {**(first or {}), **more}
+
+
+def _counts(method: str, first: Any, more: Mapping[str, Any]) -> dict[str, int]:
+    """A count such as 24 / m.step_hours is a float, and may be whole."""
+    counts = _by_dimension(method, first, more)
+    for dim, count in counts.items():
+        if not isinstance(count, Real) or not float(count).is_integer():
+            raise InputError(f"cannot {method} {dim} by {count!r}. Give a whole number of places.")
+    return {dim: int(count) for dim, count in counts.items()}
 
 
 def _xarray_selection(
@@ -230,6 +269,11 @@ class Grouped:
 
     expression: Expression
     groups: grouping.Groups
+
+    def _refuse_comparison(self, other: Any) -> NoReturn:
+        raise InputError("groups cannot be compared. Take their .sum() or .mean() first.")
+
+    __le__ = __ge__ = _refuse_comparison
 
     def sum(self) -> Expression:
         source, (dim, numbers, axis) = self.expression, self.groups

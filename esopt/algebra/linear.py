@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from esopt.algebra.operands import operand
-from esopt.algebra.space import Space, common
+from esopt.algebra.space import WEIGHTS, Space, common
 from esopt.algebra.terms import NO_TERMS, Terms, one_each
 from esopt.data.axes import Axis, Floats, Integers, at, dims_text, shape_of
 from esopt.errors import InputError
@@ -170,6 +170,8 @@ class Linear:
             return left._product(right)
         if left.is_constant:
             left, right = right, left
+        if right.name == WEIGHTS and left.space and left.space.over in right.dims:
+            left.space.origin.weights_unsummed = True
         if not left.is_constant and not np.isfinite(right.constant).all():
             where = at(right.axes, np.flatnonzero(~np.isfinite(right.constant)))
             raise InputError(

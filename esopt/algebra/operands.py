@@ -56,6 +56,10 @@ def numbers(name: str, values: Any, axes: Sequence[Axis]) -> Floats:
 
 
 def _bare(value: Any, beside: Sequence[Axis]) -> xr.Variable:
+    if callable(value):
+        name = getattr(value, "__name__", "this")
+        cure = 'Write data["load"], since data.load is a method' if name == "load" else "Call it"
+        raise InputError(f"{name} is a function, where a number is needed. {cure}.")
     values = np.asarray(value)
     if values.ndim == 0 or values.ndim == len(beside) == 1:
         return xr.Variable([axis.name for axis in beside][: values.ndim], values)

@@ -74,7 +74,7 @@ def price_rule(
 
     `provider` holds the data, the provider's schedule, and the model's own price as `price`.
     """
-    return PriceRule(function, name_of(function, name))
+    return PriceRule(function, name_of(function, name, ("total_consumption", "provider")))
 
 
 class Pace(NamedTuple):

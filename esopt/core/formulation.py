@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 from esopt.algebra.compiler import Compiled, compile_program
 from esopt.algebra.expression import Expression
 from esopt.algebra.linear import Linear
+from esopt.algebra.space import WEIGHTS
 from esopt.core.balances import HOUSEHOLD, Balance
 from esopt.core.variables import Variables, refuse_bad_name
 from esopt.data.inputs import Inputs
 from esopt.errors import InputError, UnknownNameError, unknown
-
-WEIGHTS = "weights"
 
 
 class Cost(NamedTuple):
@@ -79,7 +78,9 @@ class Formulation(Variables):
                 f"the cost {name} comes after {reader} has read the total, which would miss it. "
                 f"Add {reader} later, or make it an @es.constraint."
             )
-        self.ledger[name] = Cost(self._expression(amount), billed, self.part)
+        expression = self._expression(amount)
+        self._refuse_weighing_twice(f"the cost {name}", expression)
+        self.ledger[name] = Cost(expression, billed, self.part)
 
     @property
     def costs(self) -> Mapping[str, Expression]:
@@ -112,9 +113,18 @@ class Formulation(Variables):
         if not isinstance(objective, Expression):
             raise InputError(f"an objective is an expression, not {type(objective).__name__}.")
         total = self._expression(objective).sum()
+        self._refuse_weighing_twice("the objective", total)
         if self.over is not None and self.over in total.dims:
             total = (self.weights * total).sum(self.over)
         self._objective, self._objective_owner = total, self.part
+
+    def _refuse_weighing_twice(self, what: str, amount: Expression) -> None:
+        """`(m.weights * x).sum()` looks like an expectation, but keeps the scenarios apart."""
+        if self.space.weights_unsummed and self.over in amount.dims:
+            raise InputError(
+                f"m.weights is used, but {what} still varies over {self.over}, so it would be "
+                f'weighed twice. Write an expectation as (m.weights * x).sum("{self.over}").'
+            )
 
     def exclusive(self, first: Any, second: Any) -> None:
         """Never both: in each cell both are at least 0, and at most one is above it."""

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, ClassVar
 
+from esopt.core.cures import with_cure
 from esopt.core.formulation import Formulation
+from esopt.core.signatures import signature_faults
 from esopt.data.declarations import Input
 from esopt.errors import InputError
 
@@ -104,6 +106,9 @@ def add_parts(m: Formulation, parts: Sequence[Part]) -> None:
             faults = (f"in {part.name}: {fault}" for fault in error.faults)
             raise type(error)(*faults).with_traceback(error.__traceback__) from None
         except Exception as error:
+            if fault := with_cure(error):
+                refusal = InputError(f"in {part.name}: {fault}")
+                raise refusal.with_traceback(error.__traceback__) from None
             error.add_note(f"raised in the part {part.name}")
             raise
     m.part = "the model"
@@ -114,6 +119,7 @@ def _add_whole(m: Formulation, part: Part) -> None:
     add_to: Callable[[Formulation], object] = part.add_to
     if add_to(m) is not None:
         raise InputError("add_to returns a value. Add it with m.constrain or m.cost instead.")
+    m.space.weights_unsummed = False
     if unused := m.space.unused:
         raise InputError(
             f"`{next(iter(unused.values()))}` is written but never added, so it would not hold. "
@@ -132,9 +138,14 @@ def as_part(part: Any) -> Part:
     return part
 
 
-def name_of(function: Any, name: str | None) -> str:
+def name_of(function: Any, name: str | None, arguments: Sequence[str] = ("m",)) -> str:
+    """The name of the part made of `function`, which must take these `arguments`."""
     if not callable(function):
-        raise InputError(f"a part is made of a function of m, not of {function!r}.")
+        raise InputError(
+            f"a part is made of a function of {' and '.join(arguments)}, not of {function!r}."
+        )
+    if faults := signature_faults("function", function, *arguments):
+        raise InputError(*faults)
     name = name or getattr(function, "__name__", "")
     if not name or not name.isidentifier():
         raise InputError(f'{function!r} needs a name, such as name="daily_cap".')

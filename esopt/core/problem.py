@@ -1,14 +1,15 @@
 """A problem: validated data and a tuple of parts, as an immutable value."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NoReturn, Self
 
 import numpy as np
 import xarray as xr
 
+from esopt.algebra.space import WEIGHTS
 from esopt.core.equations import equations_text
-from esopt.core.formulation import WEIGHTS, Formulation
+from esopt.core.formulation import Formulation
 from esopt.core.model import Model
 from esopt.core.part import Part, add_parts, as_part
 from esopt.data.axes import dims_text
@@ -201,7 +202,7 @@ class Problem:
         names = [STEP_HOURS.name, *(item.name for item in declared), *known, *consumed]
         faults = [_not_an_input(name, names) for name in keywords if name not in names]
         inputs = _weighed(validate(declared, given, over=self.over, faults=faults), self.over)
-        if faults := list(self.model.faults(inputs)):
+        if faults := [*_unknown_members(added, inputs), *self.model.faults(inputs)]:
             raise InputError(*faults)
         # Keep the copies that validation made, so that a caller's later edits change nothing.
         copies = {
@@ -222,6 +223,16 @@ def _not_an_input(name: str, known: Iterable[str]) -> str:
     fault = unknown("input", name, known)
     own = " Data for a part of your own goes in the dataset, or under [data] in a case."
     return fault if fault.endswith("?") else fault + own
+
+
+def _unknown_members(parts: Iterable[Part], inputs: Inputs) -> Iterator[str]:
+    """Validation gives one member to a dimension that no data has, which would hide a misprint."""
+    for part in parts:
+        own = {dim for item in part.declarations() for dim in item.dims} - {"time", "household"}
+        for dim in sorted(own - inputs.given.axes.keys()):
+            if not any(dim in array.variable.dims for array in inputs.given.values.values()):
+                fault = unknown("dimension", dim, sorted(inputs.axes.keys() - {dim, "time"}))
+                yield f"in {part.name}: {fault} A new one needs labels in the dataset."
 
 
 def _priced_by(tariff: Any, model: Model, given: Given, keywords: Iterable[str]) -> dict[str, Any]:

@@ -63,6 +63,8 @@ class Variables:
         if name in self._named:
             return self._named[name]
         if name not in self.inputs:
+            if name in self.inputs.axes:
+                raise UnknownNameError(f'{name} is a dimension. Its labels are m.data["{name}"].')
             raise UnknownNameError(unknown("name", name, [*self._named, *self.inputs.variables]))
         return self.given(name)
 
@@ -183,8 +185,13 @@ class Variables:
 
     def axes_for(self, dims: Dims, shared: bool = False) -> tuple[Axis, ...]:
         """The axes of these dimensions, after the one that the problem is `over`."""
+        if not isinstance(dims, Iterable):
+            raise InputError(f'dims is {dims!r}. Give names, such as ("household", "time").')
         names = [dims] if isinstance(dims, str) else list(dims)
         for dim, labels in dims.items() if isinstance(dims, Mapping) else ():
+            if isinstance(labels, str) or not isinstance(labels, Iterable):
+                own = f'm.data["{dim}"]' if dim in self.inputs.axes else "a list"
+                raise InputError(f"the labels of {dim} are {labels!r}. Give them as {own}.")
             axis = Axis.of(dim, labels)
             if not len(axis) or not axis.index.is_unique:
                 raise InputError(f"the dimension {dim} needs labels, each of them once.")

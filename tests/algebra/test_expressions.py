@@ -104,6 +104,17 @@ MISTAKES = {
     "division": (lambda x: 1 / x, "not linear"),
     "dimension": (lambda x: x.sum("tiem"), "Did you mean 'time'"),
     "label": (lambda x: x.sel(household="d"), "unknown household 'd'"),
+    "brackets": (lambda x: x[0], r"isel\(time=0\)"),
+    "loop": (lambda x: sum(x), "no loop"),
+    "NumPy": (lambda x: np.where(VALUES.values > 0, x, 0), r"\(where\) take no expression"),
+    "value": (lambda x: float(x.sum()), "until the problem is solved"),
+    "unnamed position": (lambda x: x.isel(0), r"isel\(time=0\)"),
+    "unnamed label": (lambda x: x.sel(0), "dimension's name"),
+    "unnamed shift": (lambda x: x.shift(1, fill_value=0), r"shift\(time=1\)"),
+    "half a shift": (lambda x: x.shift(time=1.5, fill_value=0), "whole number"),
+    "axis": (lambda x: x.sum(0), "unknown dimension 0"),
+    "groups": (lambda x: x.resample(time="1D") <= 1, r"their \.sum\(\)"),
+    "xarray's load": (lambda x: x <= xr.Dataset({"load": PRICE}).load, r'data\["load"\]'),
     "another build": (lambda x: x + formulation()[1], "different builds"),
 }
 

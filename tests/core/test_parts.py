@@ -1,3 +1,4 @@
+import functools
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -85,6 +86,79 @@ def test_later_edits_to_the_callers_arrays_change_nothing():
     assert es.solve(problem)["bill"] == es.solve(problem.assign(capacity=0))["bill"] == 2
     with pytest.raises(ValueError, match="read-only"):
         problem.data["load"].values[0, 0] = 3
+
+
+@pytest.mark.parametrize(
+    ("function", "words"),
+    [
+        (lambda m: m["charge"].max() <= 1, "in rule: an expression has no max.* x <= y"),
+        (lambda m: m["charge"].min("time") >= 1, "has no min.* x >= y"),
+        (lambda m: m["charge"].resample(time="1D").std() <= 1, "the sum or the mean"),
+        (lambda m: np.maximum(m["charge"], 0) <= 1, "y >= a and y >= b"),
+        (lambda m: m["load"].values, "has no values.* m.data"),
+        (lambda m: (m["charge"] <= 1).all(), "every cell"),
+        (lambda m: m.charge <= 1, r'Write m\["charge"\]'),
+        (lambda m: m.constraint("cap", m["charge"] <= 1), "Did you mean 'constrain'"),
+        (lambda m: m["time"], r'm.data\["time"\]'),
+        (lambda m: m.variable("x", 2), "dims is 2"),
+        (lambda m: m.variable("x", {"car": [1], "time": None}), r'as m.data\["time"\]'),
+        (lambda m, limit: m["charge"] <= limit, r"takes \(m, limit\), but is called with \(m\)"),
+    ],
+)
+def test_habits_from_other_libraries_get_a_cure(problem, function, words):
+    with pytest.raises(es.InputError, match=words):
+        (problem + es.constraint(function, "rule")).equations()
+
+
+def test_a_fault_in_the_users_own_objects_stays_as_it_is(problem):
+    with pytest.raises(AttributeError, match="'list' object"):
+        es.solve(problem + es.constraint(lambda m: [].max(), "rule"))
+
+
+def test_a_decorator_may_supply_arguments(problem):
+    def cap(m, limit):
+        return m["discharge"] <= limit
+
+    rule = es.constraint(functools.wraps(cap)(lambda m: cap(m, 1)))
+    assert es.solve(problem + rule)["bill"] == pytest.approx(0.1 + 3 * 0.5)
+
+
+def test_equipment_is_per_a_dimension_that_exists(problem):
+    with pytest.raises(es.InputError, match=r"in own: unknown dimension 'households'\. Did you"):
+        problem + es.Battery(name="own", per="households", capacity=1)
+    cars = es.Battery(name="own", per="car", capacity=1)
+    one_car = problem.assign(xr.Dataset(coords={"car": ["van"]})) + cars
+    assert es.solve(one_car)["own_energy"].sizes["car"] == 1
+    two_cars = problem + es.Battery(name="own", per="car", capacity=[1, 2])
+    assert es.solve(two_cars)["own_energy"].sizes["car"] == 2
+    van = es.Battery(name="own", per="car", capacity=xr.DataArray([1], {"car": ["van"]}))
+    assert es.solve(problem + van)["own_energy"].sizes["car"] == 1
+
+
+def test_scenarios_are_not_weighed_twice():
+    price = xr.DataArray([1.0, 3.0], dims="scenario")
+    problem = es.models.community(load=[1], buy_price=price, over="scenario", weights=[0.75, 0.25])
+    for twice in (
+        es.objective(lambda m: (m.weights * m.bill).sum(), "mean"),
+        es.part(lambda m: m.cost("risk", m.weights * m["grid_import"]), "risk"),
+    ):
+        with pytest.raises(es.InputError, match=r'weighed twice.*sum\("scenario"\)'):
+            es.solve(problem + twice)
+
+    mixed = es.objective(lambda m: m.bill + (m.weights * m.bill).sum("scenario"), "mixed")
+    assert es.solve(problem + mixed).objective == pytest.approx(2 * 1.5)
+
+    @es.part
+    def shares(m):
+        m.output("weighed_bill", m.weights * m.bill)
+
+    assert es.solve(problem + shares).objective == pytest.approx(1.5)
+
+    @es.part
+    def at_the_mean_price(m):
+        m.cost("fee", (m.weights * m["buy_price"]).sum("scenario") * m["grid_import"])
+
+    assert es.solve(problem + at_the_mean_price).objective == pytest.approx(2 * 1.5)
 
 
 def test_costs_can_be_read_back_and_the_objective_replaced(problem):

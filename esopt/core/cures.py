@@ -1,0 +1,48 @@
+"""The cure for a Python error that a part gets by treating `m` or an expression as something else.
+
+The error is worded afterwards, since a `__getattr__` would slow every other look-up, and NumPy
+leaves `array * expression` to us only if it refuses every other ufunc by itself.
+"""
+
+from esopt.algebra.constraint import Constraint
+from esopt.algebra.expression import Expression, Grouped
+from esopt.core.formulation import Formulation
+from esopt.errors import unknown
+
+_OF_M = (
+    "balance before bill constrain cost costs data draw exclusive feed output state step_hours "
+    "variable weights"
+)
+_OF_EXPRESSIONS = "sum, mean, sel, isel, shift, roll, diff, cumsum, where, groupby and resample"
+_CURES = {
+    "max": "Add a variable y with x <= y, and limit or price y.",
+    "min": "Add a variable y with x >= y, and limit or reward y.",
+    "clip": "For the positive part, add a variable y with lower=0 and x <= y, and price y.",
+    "rolling": "Add up its shifts, as in x + x.shift(time=1, fill_value=0).",
+    "loc": "Select by label with sel.",
+    "iloc": "Select by position with isel.",
+}
+
+
+def with_cure(error: Exception) -> str | None:
+    """The fault in words, if it concerns an object of ours."""
+    if isinstance(error, TypeError) and "'Expression' does not support ufuncs" in str(error):
+        return (
+            "NumPy's functions take no expression. For the larger of a and b, add a variable y "
+            "with y >= a and y >= b. For data, use m.data, which is xarray."
+        )
+    if not isinstance(error, AttributeError):
+        return None
+    owner, name = error.obj, str(error.name)
+    if isinstance(owner, Expression | Grouped):
+        cure = _CURES.get(name, f"It has {_OF_EXPRESSIONS}.")
+        if isinstance(owner, Grouped) and name not in ("max", "min"):
+            cure = "After groupby or resample, take the sum or the mean."
+        return f"an expression has no {name}. {cure} For data, use m.data, which is xarray."
+    if isinstance(owner, Constraint):
+        return f"a constraint has no {name}. It holds in every cell, or in those of its where."
+    if isinstance(owner, Formulation):
+        if name in owner:
+            return f'm has no member {name}. Write m["{name}"].'
+        return unknown("member of m", name, _OF_M.split())
+    return None
