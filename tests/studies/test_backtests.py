@@ -263,6 +263,19 @@ def test_bad_back_tests_are_refused(inputs, policies, words):
         es.backtest(es.models.community(**LOOK | inputs), policies())
 
 
+def test_functions_and_settings_in_the_wrong_place_are_refused():
+    problem = es.models.community(**LOOK)
+    with pytest.raises(es.InputError, match=r"takes \(load, pv\), but is called with \(now\)"):
+        es.backtest(problem, {"mine": lambda load, pv: 0})
+    with pytest.raises(es.InputError, match=r"takes \(past\).* \(past, ahead, per_day\)"):
+        es.RecedingHorizon(forecast=lambda past: past)
+    with pytest.raises(es.InputError, match=r"es.RecedingHorizon\(window="):
+        es.backtest(problem, "receding_horizon", window="12h")
+    last_day = es.RecedingHorizon(forecast=lambda past, ahead, per_day: past[:, -per_day:])
+    with pytest.raises(es.InputError, match=r"gave shape \(2, 1\).* under a day"):
+        es.backtest(problem, last_day)
+
+
 def test_the_command(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     table = {"window": 4, "commit": 2, "forecast": "perfect"}

@@ -14,7 +14,14 @@ from esopt.solvers.comparison import options_for, warm_up
 from esopt.solvers.methods import refuse_non_problem
 from esopt.solvers.routing import solve
 from esopt.studies.backtests.billing import without_state
-from esopt.studies.backtests.choices import FORESIGHT, NAMES, configured, named, policy_of
+from esopt.studies.backtests.choices import (
+    FORESIGHT,
+    NAMES,
+    configured,
+    named,
+    policy_of,
+    refuse_misplaced_settings,
+)
 from esopt.studies.backtests.operation import Operation, refuse_unfair
 from esopt.studies.backtests.policies import Lyapunov as Lyapunov
 from esopt.studies.backtests.receding import RecedingHorizon as RecedingHorizon
@@ -74,6 +81,7 @@ def backtest(
     """
     _refuse_other_model(problem)
     refuse_unfair(problem)
+    refuse_misplaced_settings(options)
     chosen = named(policies, problem)
     runs = {name: _operation(problem, given) for name, given in chosen.items()}
     if method in ("auto", "fast") and not problem.model.methods[0].refusal(problem):

@@ -5,6 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from esopt.core.problem import Problem
+from esopt.core.signatures import signature_faults
 from esopt.errors import InputError, unknown
 from esopt.studies.backtests.policies import Lyapunov, OwnPolicy, Policy, SelfConsumption
 from esopt.studies.backtests.receding import RecedingHorizon
@@ -16,6 +17,10 @@ _BUILT_IN: dict[str, Any] = {
     "lyapunov": Lyapunov,
 }
 NAMES = (FORESIGHT, *_BUILT_IN)
+_SETTINGS = {
+    name: [item.name for item in fields(kind) if item.name != "name"]
+    for name, kind in _BUILT_IN.items()
+}
 
 
 def policy_of(given: Any, problem: Problem) -> Policy:
@@ -24,6 +29,8 @@ def policy_of(given: Any, problem: Problem) -> Policy:
     if isinstance(given, type) and issubclass(given, Policy):
         raise InputError(f"{given.__name__} is a class. Give {given.__name__}() instead.")
     if callable(given):
+        if faults := signature_faults("policy", given, "now"):
+            raise InputError(*faults)
         return OwnPolicy(given, getattr(given, "__name__", type(given).__name__))
     if not isinstance(given, str) or given not in NAMES:
         raise InputError(unknown("policy", given, NAMES))
@@ -50,16 +57,23 @@ def named(policies: Any, problem: Problem) -> dict[str, Any]:
     return dict(pairs)
 
 
+def refuse_misplaced_settings(options: Iterable[str]) -> None:
+    """A case lists its policies' settings beside them, but in Python each policy takes its own."""
+    if faults := [
+        f"{key} is a setting of a policy. Give es.{kind.__name__}({key}=...) among the policies."
+        for name, kind in _BUILT_IN.items()
+        for key in options
+        if key in _SETTINGS[name]
+    ]:
+        raise InputError(*faults)
+
+
 def configured(table: Mapping[str, Any]) -> dict[str, Any]:
     """The built-in policies, with the settings of a case's `[backtest]` table."""
-    takes = {
-        name: [item.name for item in fields(kind) if item.name != "name"]
-        for name, kind in _BUILT_IN.items()
-    }
-    keys = ["policies", *(key for own in takes.values() for key in own)]
+    keys = ["policies", *(key for own in _SETTINGS.values() for key in own)]
     if faults := [unknown("key of [backtest]", key, keys) for key in table if key not in keys]:
         raise InputError(*faults)
     return {FORESIGHT: FORESIGHT} | {
-        name: kind(**{key: table[key] for key in takes[name] if key in table})
+        name: kind(**{key: table[key] for key in _SETTINGS[name] if key in table})
         for name, kind in _BUILT_IN.items()
     }

@@ -4,6 +4,7 @@ A forecast is a function of `past` (series x slots, ending with the present slot
 slots `ahead`, and the slots `per_day`. It returns series x `ahead`, from the next slot on.
 """
 
+import reprlib
 from collections.abc import Callable
 from functools import cache
 
@@ -69,9 +70,13 @@ def predicted(forecast: Forecast, past: Floats, ahead: int, per_day: int) -> Flo
     except (TypeError, ValueError):
         values = np.array(np.nan)
     if values.shape != (len(past), ahead) or not np.isfinite(values).all():
+        gave = f"shape {values.shape}" if values.ndim else reprlib.repr(returned)
+        if values.shape == (len(past), ahead):
+            gave = "NaN or infinity"
+        short = " Early in a run it is under a day." if past.shape[1] < per_day else ""
         raise InputError(
             f"the forecast must return {len(past)} x {ahead} finite numbers, a row for each row "
-            f"of the past, but gave {np.array2string(values, threshold=6)} of shape {values.shape}."
+            f"of the past, but gave {gave} from a past of shape {past.shape}.{short}"
         )
     return np.concatenate([past[:, -1:], np.maximum(values, 0.0)], axis=1)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from esopt.core.signatures import signature_faults
 from esopt.data.arguments import is_count
 from esopt.data.axes import Floats
 from esopt.errors import InputError, unknown
@@ -45,7 +46,9 @@ class RecedingHorizon(Policy):
             for name, value in (("window", self.window), ("commit", self.commit))
             if not _is_length(value)
         ]
-        if not callable(self.forecast) and str(self.forecast) not in FORECASTS:
+        if callable(self.forecast):
+            faults += signature_faults("forecast", self.forecast, "past", "ahead", "per_day")
+        elif str(self.forecast) not in FORECASTS:
             faults.append(unknown("forecast", self.forecast, FORECASTS))
         known = (self.known,) if isinstance(self.known, str) else self.known
         if not isinstance(known, list | tuple) or {"load", "pv"} & set(map(str, known)):
