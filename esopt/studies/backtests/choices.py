@@ -17,10 +17,11 @@ _BUILT_IN: dict[str, Any] = {
     "lyapunov": Lyapunov,
 }
 NAMES = (FORESIGHT, *_BUILT_IN)
-_SETTINGS = {
-    name: [item.name for item in fields(kind) if item.name != "name"]
-    for name, kind in _BUILT_IN.items()
-}
+_SETTINGS = {name: [item.name for item in fields(kind)] for name, kind in _BUILT_IN.items()}
+
+
+class _Foresight(RecedingHorizon):
+    name = FORESIGHT
 
 
 def policy_of(given: Any, problem: Problem) -> Policy:
@@ -36,7 +37,7 @@ def policy_of(given: Any, problem: Problem) -> Policy:
         raise InputError(unknown("policy", given, NAMES))
     if given == FORESIGHT:
         slots = len(problem.inputs.axes["time"])
-        return RecedingHorizon(slots, slots, "perfect", name=FORESIGHT)
+        return _Foresight(slots, slots, "perfect")
     policy: Policy = _BUILT_IN[given]()
     return policy
 

@@ -38,7 +38,7 @@ class RecedingHorizon(Policy):
     forecast: str | Forecast = "adaptive"
     known: Sequence[str] = ()
     reserve: float = 0.0
-    name: str = "receding_horizon"
+    name = "receding_horizon"
 
     def __post_init__(self) -> None:
         faults = [
