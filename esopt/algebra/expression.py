@@ -80,8 +80,6 @@ class Expression(Linear):
             return self
         axes = tuple([axis for number, axis in enumerate(self.axes) if number not in summed])
         constant, terms = np.asarray(self.constant.sum(summed)), self.terms
-        if self.space and self.space.over and any(self.axes[number].weighed for number in summed):
-            self.space.origin.weights_unsummed = False
         if not axes:
             terms = Terms(np.zeros(len(terms.cells), np.intp), terms.columns, terms.coefficients)
         elif not self.is_constant and constant.size < self.size:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from esopt.algebra.operands import operand
-from esopt.algebra.space import WEIGHTS, Space, common
+from esopt.algebra.space import Space, common
 from esopt.algebra.terms import NO_TERMS, Terms, one_each
 from esopt.data.axes import Axis, Floats, Integers, at, dims_text, shape_of
 from esopt.errors import InputError
@@ -170,8 +171,6 @@ class Linear:
             return left._product(right)
         if left.is_constant:
             left, right = right, left
-        if right.name == WEIGHTS and left.space and left.space.over in right.dims:
-            left.space.origin.weights_unsummed = True
         if not left.is_constant and not np.isfinite(right.constant).all():
             where = at(right.axes, np.flatnonzero(~np.isfinite(right.constant)))
             raise InputError(
@@ -272,6 +271,9 @@ def _broadcast(values: Floats, shape: tuple[int, ...]) -> Floats:
 def union(first: tuple[Axis, ...], second: tuple[Axis, ...]) -> tuple[Axis, ...]:
     """The axes of both, with the labels of `first`, in the order of the one that has them all."""
     own = {axis.name: axis for axis in first}
+    for axis in second:
+        if axis.holds_weights and axis.name in own:
+            own[axis.name] = replace(own[axis.name], holds_weights=True)
     if len(second) > len(first) and own.keys() <= {axis.name for axis in second}:
         return tuple([own.get(axis.name, axis) for axis in second])
-    return (*first, *[axis for axis in second if axis.name not in own])
+    return (*own.values(), *[axis for axis in second if axis.name not in own])

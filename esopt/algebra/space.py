@@ -8,9 +8,6 @@ import numpy as np
 from esopt.algebra.terms import Terms, joined
 from esopt.data.axes import Axis, Floats, Integers, shape_of
 
-WEIGHTS = "weights"
-"""The input that weighs the scenarios."""
-
 
 @dataclass(frozen=True, eq=False)
 class Block:
@@ -75,8 +72,6 @@ class Space:
         self.size = 0
         self.unused: dict[object, str] = {}
         """The constraints that were written and not yet added, each with a few words of it."""
-        self.weights_unsummed = False
-        """Whether this part has multiplied variables by `WEIGHTS`, and not summed them since."""
         self._powers: list[Powers] = []
         self._power_count = 0
 

@@ -1,17 +1,19 @@
 """The `m` that parts add to."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from esopt.algebra.compiler import Compiled, compile_program
 from esopt.algebra.expression import Expression
 from esopt.algebra.linear import Linear
-from esopt.algebra.space import WEIGHTS
 from esopt.core.balances import HOUSEHOLD, Balance
 from esopt.core.variables import Variables, refuse_bad_name
 from esopt.data.inputs import Inputs
 from esopt.errors import InputError, UnknownNameError, unknown
+
+WEIGHTS = "weights"
 
 
 class Cost(NamedTuple):
@@ -50,7 +52,9 @@ class Formulation(Variables):
     @property
     def weights(self) -> Expression:
         """Each scenario's weight in the objective; 1 if the problem has none."""
-        return Expression.of(1.0) if self.over is None else self.given(WEIGHTS)
+        if self.over is None:
+            return Expression.of(1.0)
+        return self.given(WEIGHTS).spread((replace(self.axes[self.over], holds_weights=True),))
 
     def balance(self, name: str, dims: str | Iterable[str] = "time", unit: str = "kW") -> None:
         """Declare a balance. A flow is summed over its other dimensions."""
@@ -120,9 +124,9 @@ class Formulation(Variables):
 
     def _refuse_weighing_twice(self, what: str, amount: Expression) -> None:
         """`(m.weights * x).sum()` looks like an expectation, but keeps the scenarios apart."""
-        if self.space.weights_unsummed and self.over in amount.dims:
+        if any(axis.holds_weights for axis in amount.axes):
             raise InputError(
-                f"m.weights is used, but {what} still varies over {self.over}, so it would be "
+                f"{what} holds m.weights and still varies over {self.over}, so it would be "
                 f'weighed twice. Write an expectation as (m.weights * x).sum("{self.over}").'
             )
 

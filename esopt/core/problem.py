@@ -7,9 +7,8 @@ from typing import Any, NoReturn, Self
 import numpy as np
 import xarray as xr
 
-from esopt.algebra.space import WEIGHTS
 from esopt.core.equations import equations_text
-from esopt.core.formulation import Formulation
+from esopt.core.formulation import WEIGHTS, Formulation
 from esopt.core.model import Model
 from esopt.core.part import Part, add_parts, as_part
 from esopt.data.axes import dims_text

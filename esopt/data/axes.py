@@ -25,7 +25,8 @@ class Axis:
     """One dimension: its labels, and other coordinates along it such as `local_time`.
 
     `slots` says where a selection lies in the whole axis that it was taken from. The members of
-    a `weighed` axis are alternatives, such as scenarios, so a plain sum keeps them apart.
+    a `weighed` axis are alternatives, such as scenarios, so a plain sum keeps them apart. It
+    `holds_weights` if the values along it were made from the members' weights.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Axis:
     step_hours: float = 1.0
     slots: Integers | None = None
     weighed: bool = False
+    holds_weights: bool = False
 
     @classmethod
     def of(cls, name: str, labels: Any) -> "Axis":
@@ -102,7 +104,7 @@ class Axis:
     def take(self, positions: Integers | slice) -> "Axis":
         extra = {name: values[positions] for name, values in self.extra.items()}
         slots = self.positions[positions]
-        return Axis(self.name, self.index[positions], extra, self.step_hours, slots, self.weighed)
+        return replace(self, index=self.index[positions], extra=extra, slots=slots)
 
     def with_step(self, step_hours: float) -> "Axis":
         return self if step_hours == self.step_hours else replace(self, step_hours=step_hours)

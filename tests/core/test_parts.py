@@ -140,7 +140,8 @@ def test_scenarios_are_not_weighed_twice():
     problem = es.models.community(load=[1], buy_price=price, over="scenario", weights=[0.75, 0.25])
     for twice in (
         es.objective(lambda m: (m.weights * m.bill).sum(), "mean"),
-        es.part(lambda m: m.cost("risk", m.weights * m["grid_import"]), "risk"),
+        es.objective(lambda m: m.bill + 0.5 * m.weights * m.bill, "blend"),
+        es.part(lambda m: m.cost("risk", m["grid_import"] * m.weights), "risk"),
     ):
         with pytest.raises(es.InputError, match=r'weighed twice.*sum\("scenario"\)'):
             es.solve(problem + twice)
@@ -150,9 +151,10 @@ def test_scenarios_are_not_weighed_twice():
 
     @es.part
     def shares(m):
-        m.output("weighed_bill", m.weights * m.bill)
+        m.output("weighed_bill", m.weights * m["grid_import"])
+        m.cost("fee", m["grid_import"])
 
-    assert es.solve(problem + shares).objective == pytest.approx(1.5)
+    assert es.solve(problem + shares).objective == pytest.approx(2.5)
 
     @es.part
     def at_the_mean_price(m):
