@@ -14,17 +14,19 @@ from esopt.errors import UnknownNameError, listing, unknown
 
 Kind = Literal["exact", "approximation", "baseline", "bound"]
 Item = TypeVar("Item")
+_NO_DUALS = ' They come from a solver on one program, such as method="highs" or "cvxpy".'
 
 
 class Named(Mapping[str, Item]):
     """A read-only mapping that suggests the name that was meant."""
 
-    def __init__(self, what: str, items: Mapping[str, Item]) -> None:
-        self._what, self._items = what, dict(items)
+    def __init__(self, what: str, items: Mapping[str, Item], if_empty: str = "") -> None:
+        self._what, self._items, self._if_empty = what, dict(items), if_empty
 
     def __getitem__(self, name: str) -> Item:
         if name not in self._items:
-            raise UnknownNameError(unknown(self._what, name, self._items))
+            cure = "" if self._items else self._if_empty
+            raise UnknownNameError(unknown(self._what, name, self._items) + cure)
         return self._items[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -66,7 +68,8 @@ class Result:
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        vars(self).update(duals=Named("dual", self.duals), costs=Named("cost", self.costs))
+        duals = Named("dual", self.duals, _NO_DUALS)
+        vars(self).update(duals=duals, costs=Named("cost", self.costs))
 
     @property
     def seconds(self) -> float:

@@ -27,6 +27,8 @@ def as_array(name: str, value: Any, dims: Sequence[str]) -> Array:
         return value
     if isinstance(value, xr.Dataset):
         raise InputError(f"{name} is a whole Dataset. Pick one of its variables.")
+    if isinstance(getattr(value, "__self__", None), xr.Dataset):
+        raise InputError(f'{name} is a method of xarray. Write data["{value.__name__}"] for it.')
     if isinstance(value, pd.Series) and isinstance(value.index, pd.MultiIndex):
         value = value.to_xarray()
     if isinstance(value, xr.DataArray):

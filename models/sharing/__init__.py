@@ -45,8 +45,9 @@ def share_of_saving(problem: Problem, result: Result, **options: Any) -> float:
     """
     if not isinstance(problem.model, Sharing) or problem.changes:
         raise InputError(
-            "share_of_saving takes a sharing problem with its own parts, as baseline_bill knows "
-            "no others. Add your parts to sharing_offline too, and compare the objectives."
+            "share_of_saving takes a sharing problem with no part added or changed, since "
+            "baseline_bill would miss it. Add your parts to sharing_offline too, and compare "
+            "the objectives."
         )
     inputs = problem.inputs
     same = {item.name: inputs.source(item.name) for item in OFFLINE_INPUTS if item.name in inputs}

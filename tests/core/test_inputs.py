@@ -168,3 +168,9 @@ def test_a_carried_level_may_pass_its_limits_by_rounding():
     prices = {"buy_price": 1, "ess_buy_price": 1, "ess_sell_price": 1}
     cluster = es.models.cluster(load=1, capacity=1000, initial_energy=25 - 1e-11, **prices)
     assert cluster.data["initial_energy"] == 25
+
+
+def test_the_method_load_of_a_dataset_is_no_input():
+    data = es.synthetic_homes(2, 1)
+    with pytest.raises(es.InputError, match=r'Write data\["load"\]'):
+        es.models.community(data, load=data.load)

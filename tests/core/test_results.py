@@ -106,3 +106,8 @@ def test_households_in_another_order_stay_one_dimension():
     assert result["share"].transpose("household", "time").values.tolist() == [[1, 2], [3, 6]]
     assert result["fee"].to_series().to_dict() == {"ash": 0.25, "elm": 0.75}
     assert es.audit(problem, result).passed
+
+
+def test_a_fast_path_says_where_duals_come_from():
+    with pytest.raises(es.InputError, match='method="highs"'):
+        es.solve(es.models.community(load=[1], buy_price=1)).duals["household"]
