@@ -15,6 +15,8 @@ from esopt.solvers.rollout.record import Record
 
 _REPLAYED_STEPS = 100
 """Where one problem checks all the slots, so many steps are replayed too, for the queues."""
+_ROUNDING = 1e-14
+"""What is left, as a share of the largest sum of money, when costs and gains cancel."""
 
 
 @audit_by_kind.register
@@ -71,10 +73,11 @@ def _replayed(problem: Rollout, result: Result, slots: int) -> Audit:
 def _misreported(result: Result, again: Result, complete: bool) -> Iterator[Breach]:
     """The outputs that differ from the replay's. A part of a run has no totals to compare."""
     axes = axes_of(again.outputs)
+    money = {name: own for name, own in again.outputs.items() if own.attrs.get("units") == "money"}
+    noise = _ROUNDING * max([float(abs(own).max()) for own in money.values()], default=0.0)
     if complete:
-        yield from _differing(
-            "objective", np.array(result.objective), np.array(again.objective), ()
-        )
+        objectives = np.array(result.objective), np.array(again.objective)
+        yield from _differing("objective", *objectives, (), noise)
     else:
         sizes = {dim: slice(again.outputs.sizes[dim]) for dim in TIME_DIMS if dim in axes}
         result = result.but(outputs=result.outputs.isel(sizes, missing_dims="ignore"))
@@ -83,14 +86,17 @@ def _misreported(result: Result, again: Result, complete: bool) -> Iterator[Brea
         comparable = output.dtype.kind in "fiu" and "ahead" not in output.dims
         if str(name) in result and comparable and (complete or in_time):
             own = tuple([axes[str(dim)] for dim in output.dims])
-            yield from _differing(str(name), read(result, str(name), own), output.values, own)
+            given = read(result, str(name), own)
+            yield from _differing(str(name), given, output.values, own, noise * (name in money))
 
 
-def _differing(name: str, given: Floats, right: Floats, axes: tuple[Axis, ...]) -> Iterator[Breach]:
+def _differing(
+    name: str, given: Floats, right: Floats, axes: tuple[Axis, ...], noise: float
+) -> Iterator[Breach]:
     known = np.isfinite(right)  # a replay proves no bounds
     with np.errstate(invalid="ignore"):
         errors = np.where(known, np.nan_to_num(np.abs(given - right), nan=np.inf), 0)
-    if errors.max() > TOLERANCE * max(np.abs(right[known]).max(initial=0), 1e-3):
+    if errors.max() > TOLERANCE * max(np.abs(right[known]).max(initial=0), 1e-3) + noise:
         worst = int(errors.argmax())
         yield Breach(f"the reported {name}", float(errors.max()), place(axes, worst), False)
 

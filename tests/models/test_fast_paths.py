@@ -146,6 +146,7 @@ def test_sharing_slot(seed):
 @example(1031)  # a backlog of rounding noise beside loads of 1e6
 @example(5745)
 @example(2116652296)  # HiGHS cycles on a limit of 2e-5
+@example(371149929)  # costs of 1e8 cancel, and leave only rounding
 def test_sharing(seed):
     draw = Draw(seed, households=2)
     both, unit = runs(es.models.sharing(**awkward.sharing(draw))), draw.step * draw.money
