@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from esopt.data.readers import words
-from esopt.data.readers.numbers import Cells, is_blank
+from esopt.data.readers.numbers import Cells, is_blank, is_nonzero
 from esopt.data.readers.options import Source
 from esopt.data.readers.stamps import Stamps
 from esopt.data.readers.units import Unit, unit_in, without_unit
@@ -14,7 +14,6 @@ from esopt.errors import listing, unknown
 _STAND_INS = {"load": "import", "pv": "export"}
 _WHOLES = ("aggregate", "community", "combined")  # the sum of the rest, or one more load
 _MAINS = frozenset({"mains", "whole", "global", "overall"})  # the same, or one leg of it
-_STREAM = re.compile(r"(?:.*#)?[BE]\d(?: import| export)?")
 _RATES = ("rate", "tariff", "tarif", "tarief")
 
 
@@ -60,7 +59,9 @@ class Channel:
     @property
     def is_register(self) -> bool:
         """Whether it counts only a part of a flow, such as the night's."""
-        return self.says(words.REGISTER) or any(map(_STREAM.fullmatch, self.titles))
+        codes = (title.removesuffix(f" {self.role}") for title in self.titles)
+        is_stream = any(words.stream_direction(code) in words.ROLES for code in codes)
+        return is_stream or self.says(words.REGISTER)
 
     def says(self, vocabulary: frozenset[str]) -> bool:
         return any(says(title, vocabulary) for title in self.titles)
@@ -157,7 +158,7 @@ def column_advice(channels: list[Channel], kind: str) -> str:
 
 def _often_rests(channel: Channel) -> bool:
     """Whether many readings are 0 and some are not, as those of generation are."""
-    idle = [re.search("[1-9]", cell) is None for cell in channel.cells[:2000]]
+    idle = [not is_nonzero(cell) for cell in channel.cells[:2000]]
     return len(idle) / 4 < sum(idle) < len(idle)
 
 

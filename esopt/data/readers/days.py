@@ -9,7 +9,7 @@ import numpy as np
 from esopt.data.readers.clock import ZONE_ADVICE, Clock
 from esopt.data.readers.columns import Column
 from esopt.data.readers.dates import DAY
-from esopt.data.readers.numbers import Cells, Integers, is_blank
+from esopt.data.readers.numbers import Cells, Integers, is_blank, is_nonzero
 from esopt.data.readers.options import Source
 from esopt.data.readers.stamps import HOUR, Stamps, parts_of, seconds_of
 from esopt.data.readers.table import Table
@@ -95,10 +95,10 @@ def _counted_through(
     starts = clock.instants(days.wall)
     inside = seconds < clock.instants(days.wall + DAY) - starts
     stray = ~inside
-    stray[stray] = [re.search("[1-9]", cell) is not None for cell in cells[stray]]
+    stray[stray] = [is_nonzero(cell) for cell in cells[stray]]
     if not stray.any():
         return replace(days, offsets=days.wall - starts if clock.is_zoned else None), inside
-    if any(re.search("[1-9]", cell) for cell in cells[seconds >= DAY]):
+    if any(map(is_nonzero, cells[seconds >= DAY])):
         advice = "Check the timezone." if clock.is_zoned else ZONE_ADVICE
         message = f"this day has more values than slots. {advice}"
         raise source.error(message, days.rows[np.argmax(stray)])

@@ -29,7 +29,6 @@ _MOST_CHANNELS = 100_000
 _NOT_ACTIVE = frozenset({"gas", "reactive", "kvarh", "kvar"})
 _NUMBERING = frozenset({"no", "nr", "number", "code", "num", "id", "serial"})
 _CHANNEL = frozenset({"channel", "register", "suffix", "stream"})
-_DIRECTIONS = {"E": "import", "B": "export", "K": "reactive", "Q": "reactive"}
 _ROW_NUMBERS = ("index", "row", "no", "nr", "n", "#", "id", "slot", "step", "t", "unnamed0")
 
 
@@ -206,10 +205,10 @@ def _is_replaced_meter(label: Column, wall: Integers) -> bool:
 def _with_directions(label: Column) -> Column:
     """The channels of Australian meters, with their direction in words: `E1 import`."""
     named = says(label.name, _CHANNEL)
-    found = {text: re.fullmatch(r"(?:.*#)?([BEKQ])\d", text) for text in set(label.cells) if named}
+    found = {text: words.stream_direction(text) for text in set(label.cells) if named}
     if not found or not all(found.values()):
         return label
-    spelt = {text: f"{text} {_DIRECTIONS[code[1]]}" for text, code in found.items() if code}
+    spelt = {text: f"{text} {direction}" for text, direction in found.items()}
     return replace(label, cells=np.array([spelt[text] for text in label.cells], dtype=object))
 
 

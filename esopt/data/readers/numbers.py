@@ -44,6 +44,11 @@ def is_blank(cell: str) -> bool:
     return cell.lower() in _BLANKS
 
 
+def is_nonzero(cell: str) -> bool:
+    """Whether a cell holds a number other than 0, whichever its decimal mark."""
+    return re.search("[1-9]", cell) is not None
+
+
 def _match(cell: str) -> re.Match[str] | None:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2019", "'")

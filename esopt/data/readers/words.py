@@ -42,6 +42,8 @@ _CODES = {
     role: re.compile(rf"(?i)(?<![\d.]){digit}\.(?:8|29)\.\d(?![\d.])|(?<![\w+-]){signed}(?![^\W_])")
     for role, digit, signed in (("import", 1, r"(?:a\+|\+a)"), ("export", 2, "(?:a-|-a)"))
 }
+# The letters of an Australian meter's streams, such as E1.
+_STREAMS = {"E": "import", "B": "export", "K": "reactive", "Q": "reactive"}
 PRICE = _set(
     "price prices preis preise prix prijs precio preco prezzo pris hinta cena rrp lmp lbmp"
 )
@@ -134,6 +136,12 @@ def role_of(text: str) -> str | None:
     coded = (role for role, code in _CODES.items() if code.search(text))
     role = next((role for role, names in ROLES.items() if says(text, names)), next(coded, None))
     return "other" if role in _CODES and says(text, _BATTERY) else role
+
+
+def stream_direction(text: str) -> str | None:
+    """What a stream such as `E1` or `12345#B1` counts."""
+    code = re.fullmatch(r"(?:.*#)?([A-Z])\d", text)
+    return _STREAMS.get(code[1]) if code else None
 
 
 def without_codes(text: str) -> str:
