@@ -86,6 +86,11 @@ def is_unit(text: str) -> bool:
     return bool(found & _UNIT_WORDS) and found <= _UNIT_WORDS | {"/", "c", "p", "in"}
 
 
+def is_price_unit(text: str) -> bool:
+    unit = unit_in(text)
+    return unit is not None and unit.kind == "price"
+
+
 def unit_above(cells: list[str]) -> str:
     """The unit that the rows above a table name, if they name just one."""
     # "5 kW" is the size of something, not the unit of the table.
