@@ -24,34 +24,22 @@ from esopt.data.readers.words import (
     END,
     HOME,
     IDENTITY,
+    LOCAL,
     SLOT,
     START,
     TIME,
+    UTC,
     key,
     says,
     without,
     words,
 )
+from esopt.data.readers.zones import with_zone
 
 _SAYS_ENDS = re.compile(
     r"(?i).*\b(?:times|(?:time ?)?stamps?)\b[a-z ]*"
     r"(?:(?:period|interval|hour)[ -]ending|end of (?:the |each )?(?:period|interval|slot))\W*"
 )
-_ABOUT_ZONES = re.compile(
-    r"(?i)zone|time in|\b(?:times|time ?stamps?|zeit(?:en|angaben|stempel)|heures|horas|tijden)\b"
-    r"[^\d,;:]*\b(?:in|en|are)\b"
-)
-# As in `(UTC+01:00) Amsterdam`, which gives only the winter's offset.
-_ZONE_LABEL = re.compile(r"\((?:UTC|GMT)[+\-\d:]*\) (?=[A-Z][a-z])")
-_UTC = frozenset({"utc", "gmt"})
-_LOCAL = frozenset({"local", "locale", "lokal", "ortszeit"})
-_ZONES = {
-    r"\b(CES?T|MES?Z)\b": "Europe/Berlin",
-    r"\bEES?T\b": "Europe/Helsinki",
-    r"\bWET\b": "Europe/Lisbon",
-    r"\bBST\b": "Europe/London",
-    r"\b(AEST|NEM TIME)\b": "UTC+10:00",
-}
 
 
 def row_stamps(source: Source, table: Table) -> tuple[Stamps, list[Column]]:
@@ -64,13 +52,13 @@ def row_stamps(source: Source, table: Table) -> tuple[Stamps, list[Column]]:
         key=lambda m: (
             says(m[0], END) > says(m[0], START),
             not _is_absolute(*m),
-            not says(m[0], _LOCAL),  # the other one is then on a clock that the file does not name
+            not says(m[0], LOCAL),  # the other one is then on a clock that the file does not name
             not says(m[0], START),
         )
     )
     name, cells = moments[0]
-    stamps = parse_stamps(source, cells, table.rows)
-    stamps = replace(stamps, zone=_zone(name, table.above), on_change=key(name) == "lastchanged")
+    stamps = with_zone(source, parse_stamps(source, cells, table.rows), name, table)
+    stamps = replace(stamps, on_change=key(name) == "lastchanged")
     if len(moments) > 1 and stamps.lengths is None:
         ends = [moment for moment in moments[1:] if says(moment[0], END)]
         stamps = _with_ends(source, stamps, name, *(ends or moments[1:])[0])
@@ -108,31 +96,13 @@ def _moments(table: Table) -> list[tuple[str, Cells]]:
 
 
 def _is_absolute(name: str, cells: Cells) -> bool:
-    return bool(parts_of(cells[0])[2]) or says(name, _UTC)
-
-
-def _zone(name: str, above: list[str]) -> str | None:
-    """The zone that the header of the stamps names, or else a line about zones above it."""
-    about = [at for at, cell in enumerate(above) if _ABOUT_ZONES.search(cell)]
-    lines = [_ZONE_LABEL.sub("", " ".join(above[at : at + 2])) for at in about]
-    if says(name, _LOCAL):
-        lines = [without(line, _UTC) for line in lines]
-    for text in (name, *lines):
-        if named := re.search(r"\b(Europe|America|Asia|Australia|Africa|Pacific)/[\w/]+", text):
-            return named[0]
-        text = " ".join([text.upper().replace("_", " "), *words(text)]).upper()
-        if offset := re.search(r"(?:UTC|GMT) ?([+-]\d\d?(?::\d\d)?)", text):
-            return f"UTC{offset[1]}"
-        for pattern, zone in {**_ZONES, r"\b(UTC|GMT)\b": "UTC"}.items():
-            if re.search(pattern, text):
-                return zone
-    return None
+    return bool(parts_of(cells[0])[2]) or says(name, UTC)
 
 
 def _with_ends(source: Source, stamps: Stamps, name: str, other_name: str, cells: Cells) -> Stamps:
     """Use a second column of stamps if it holds the other end of each slot."""
     named = says(name, START) and says(other_name, END)
-    if (cells == "").any() or (not named and says(f"{name} {other_name}", _UTC | _LOCAL)):
+    if (cells == "").any() or (not named and says(f"{name} {other_name}", UTC | LOCAL)):
         return stamps
     other = parse_stamps(source, cells, stamps.rows)
     lengths = other.wall - stamps.wall

@@ -92,6 +92,8 @@ TIME = _set(
     "time timestamp date datetime datum zeit zeitstempel uhrzeit hora heure tijd ts epoch unix "
     "fecha horodate tid aika klo"
 )
+UTC = _set("utc gmt")
+LOCAL = _set("local locale lokal ortszeit")
 START = _set("start starts starting begin beginning from von ab debut inicio van fra desde beginn")
 END = _set("end ends ending until to bis ende fin fim tot til till hasta eind horodate")
 SLOT = _set("hour hours hr he hora heure ora stunde uur period periodo interval slot time")
