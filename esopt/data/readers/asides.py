@@ -4,6 +4,7 @@ import re
 
 from esopt.data.readers import words
 from esopt.data.readers.columns import Column
+from esopt.data.readers.multipliers import is_multiplier
 from esopt.data.readers.units import (
     MONEY,
     is_price_unit,
@@ -29,6 +30,8 @@ def is_gas(label: str) -> bool:
 def _is_aside(column: Column) -> bool:
     """Whether a column holds something other than energy or its price, such as a cost."""
     name = column.name
+    if is_multiplier(column):
+        return True
     if says(name, words.PRICE) or is_price_unit(name):
         return False
     if unit_in(name):

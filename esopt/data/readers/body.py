@@ -10,6 +10,7 @@ from esopt.data.readers.asides import NOT_ACTIVE, asides_among, is_gas
 from esopt.data.readers.channel import Channel
 from esopt.data.readers.columns import Column
 from esopt.data.readers.labels import household_of, keys_among, names_only
+from esopt.data.readers.multipliers import is_multiplier, multipliers_above, multipliers_in
 from esopt.data.readers.numbers import Cells, Integers, is_blank
 from esopt.data.readers.options import Source
 from esopt.data.readers.stamps import Stamps
@@ -50,11 +51,14 @@ def channels_of(source: Source, body: Body, above: list[str]) -> Iterator[Channe
     values = _numbered_apart(values) if one_meter else values
     # As many columns of units as of values are one for each.
     units = units if len(units) == len(values) else units[:1]
+    factors = list(filter(is_multiplier, [*body.labels, *body.values]))
+    stated = multipliers_above(above)
     order = np.argsort(groups, kind="stable")
     for at in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
         parts = [key.cells[at[0]] for key in keys]
         stamps = body.stamps.take(at)
         found = [_one_unit(source, column.cells[at], stamps.rows) for column in units]
+        multipliers = [text for c in factors for text in multipliers_in(c.name, c.cells[at])]
         for number, column in enumerate(values):
             written = found[number : number + 1] or found
             named = parts if len(values) == 1 and parts else [*parts, column.name]
@@ -77,6 +81,7 @@ def channels_of(source: Source, body: Body, above: list[str]) -> Iterator[Channe
                 general_unit=general,
                 cells=column.cells[at],
                 stamps=stamps,
+                multipliers=(*multipliers, *stated),
             )
 
 

@@ -23,7 +23,7 @@ class Channel:
 
     `titles` are the texts that it can be asked for by. `units` are texts that may name its unit,
     the most telling first. `aside` marks what is neither energy nor a price. `beside` holds the
-    cells of all the file's channels of energy.
+    cells of all the file's channels of energy, and `multipliers` those that it gives for this one.
     """
 
     name: str
@@ -36,6 +36,7 @@ class Channel:
     cells: Cells
     stamps: Stamps
     beside: tuple[Cells, ...] = ()
+    multipliers: tuple[str, ...] = ()
 
     @property
     def unit(self) -> Unit | None:

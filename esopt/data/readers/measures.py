@@ -1,11 +1,13 @@
 """From a channel to a series in kW or in money per kWh."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
 from esopt.data.readers.channel import Channel
 from esopt.data.readers.counters import counter_series, is_counter
+from esopt.data.readers.multipliers import check_multipliers, split_factor
 from esopt.data.readers.numbers import parse_numbers
 from esopt.data.readers.options import Source
 from esopt.data.readers.readings import Readings, in_order
@@ -23,6 +25,8 @@ def to_series(source: Source, channel: Channel, kind: str, mark: str) -> Series:
     """`kind` is load, pv, price or own, and `mark` is the decimal mark."""
     values, in_cells = parse_numbers(source, channel.name, channel.cells, channel.stamps.rows, mark)
     unit = _unit(source, channel, kind, in_cells)
+    if kind in ("load", "pv") or (unit and unit.kind != "price"):
+        check_multipliers(source, channel.name, channel.multipliers, mark, unit)
     readings, even = steadied(in_order(source, channel, values * (unit.scale if unit else 1)))
     if kind in ("load", "pv") and _is_negated(readings, kind):
         source.note(f"{channel.name} is written with minus signs, which were turned round.")
@@ -73,10 +77,12 @@ def _unit(source: Source, channel: Channel, kind: str, in_cells: str) -> Unit | 
     general = unit_in(channel.general_unit, alone=True)
     if general and kind != "own" and (general.kind == "price") == (kind == "price"):
         stated = stated or general
-    given = source.options.unit
-    if given is None:
+    given, factor = split_factor(source.options.unit or "")
+    if not given:
         _check_stated_unit(source, channel, kind)
-    unit = stated if given is None else unit_in(given, alone=True)
+    unit = unit_in(given, alone=True) if given else stated
+    if unit and re.search(r"\d", given):  # a factor in another form must not be dropped
+        raise source.error(f"unknown unit {given!r}. Write a factor as in 'kWh x 40'.")
     if given and unit is None and kind != "own":
         example = "'EUR/MWh' or 'ct/kWh'" if kind == "price" else "'kWh', 'Wh', 'kW' or 'W'"
         raise source.error(f"unknown unit {given!r}. Give one such as {example}.")
@@ -91,14 +97,17 @@ def _unit(source: Source, channel: Channel, kind: str, in_cells: str) -> Unit | 
         )
     overruled = f", though the file says {stated.text}" if stated and stated != unit else ""
     source.note(f"Values are in {f'{unit.text} {_MEANINGS[unit.kind]}'.strip()}{overruled}.")
-    return unit
+    if factor is None or factor == 1:
+        return unit
+    source.note(f"Values were multiplied by {factor:.12g}.")
+    return replace(unit, scale=unit.scale * factor)
 
 
 def _check_stated_unit(source: Source, channel: Channel, kind: str) -> None:
     if any(map(has_odd_scale, channel.units)):
         raise source.error(
             f"the scale of {channel.name} is in doubt. Give the unit that its values are in, such "
-            "as unit='MWh' or 'ct/kWh', or convert them."
+            "as unit='MWh', 'kWh x 10' or 'ct/kWh', or convert them."
         )
     other = next(filter(None, map(other_unit_in, channel.units)), None)
     if other and kind != "own" and channel.unit is None:

@@ -124,6 +124,11 @@ def _refuse_stray_marks(source: Source, name: str, texts: Cells, values: Floats,
         )
 
 
+def number_in(text: str, mark: str) -> float:
+    """The number in one cell, or NaN."""
+    return _number(text, mark)[0]
+
+
 def _number(text: str, mark: str) -> tuple[float, str]:
     match = _match(text)
     if match is None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from esopt.data.readers.cells import Grid
 from esopt.data.readers.columns import Column, column_of, counts_rows, sample_of, usual_kind
+from esopt.data.readers.multipliers import multipliers_above
 from esopt.data.readers.numbers import Cells, Integers, is_numeric
 from esopt.data.readers.options import Source, quoted
 from esopt.data.readers.stamps import from_count, has_date, parts_of
@@ -151,6 +152,7 @@ def _header(source: Source, top: Cells, rows: Integers, kinds: list[str]) -> tup
     if all(map(is_numeric, values)) and any(re.search(r"[.,]", value) for value in values):
         raise source.error("this row has values and no date. Give it one, or remove it.", rows[at])
     units = all(is_unit(name) or not name or name[0] in "[(" for name in values) or not stamp
+    units = units and not multipliers_above(top[at - 1].tolist())
     repeats = len(set(values)) < len(values) and not any(parts_of(name)[1] for name in values)
     repeats = repeats and rows[at] == rows[at - 1] + 1  # a blank row sets the titles apart
     if at - 1 in headers and (units or repeats) and (repeats or all(top[at - 1, numbers])):

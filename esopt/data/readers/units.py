@@ -19,7 +19,11 @@ _OTHER_UNITS = re.compile(
     r"(?i)(?<![^\W_])(?:therms?|ccf|[km]*btu|k?varh?|kvah?|lit(?:re|er)s|gallons|wmin)(?![^\W_])"
     r"|(?<=[(\[])(?:[kmg]j|m[3³])(?=[)\]])|(?<=current [(\[])a(?=[)\]])"
 )
-_ODD_SCALES = re.compile(r"(?i:/ ?100+ ?[km]wh|[km]wh? ?[x*\u00d7] ?10+\b)|(?<![\w/])mWh?\b")
+_ODD_SCALES = re.compile(
+    r"(?i:/ ?100+ ?[km]wh|(?:[km]w|wh)[ ()\[\]]*(?:[x*\u00d7] ?(?!1\b(?![.,]))\d|/ ?10+\b)"
+    r"|(?<![^\W_])[x\u00d7] ?10+ ?[km]?w|[(\[](?:in )?(?:0[.,]0*1|10+) ?[km]?wh\b)"
+    r"|(?<![\w/])mWh?\b"
+)
 
 
 @dataclass(frozen=True)

@@ -80,6 +80,13 @@ REMARK = _set(
     "quality status flag flags note notes comment comments remark remarks description estado "
     "validation estimated statut bemerkung kommentar source method"
 )
+MULTIPLIER = _set(
+    "multiplier multiplicator multiplikator multiplicateur multiplicador moltiplicatore mnozna "
+    "mnoznik wandlerfaktor wandlerkonstante zahlerfaktor ablesefaktor vermenigvuldigingsfactor"
+)
+# These name a multiplier only alone, or with the words that follow.
+RATIO = _set("factor faktor fator fattore mult constant constante costante konstante ratio scale")
+RATIO_OF = _set("meter billing register scaling transformer ct pt vt k / de di contador medidor")
 UNIT = _set("unit units uom unite einheit eenheid unidad unidade enhet")
 NOT_ENERGY = (REMARK - {"estimated"}) | _set(
     "cost costs kosten standing tax temperature temp temperatur voltage volt volts spannung amps "

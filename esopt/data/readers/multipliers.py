@@ -1,0 +1,68 @@
+"""A meter's multiplier. Some suppliers' values include it and others' do not, so the user says."""
+
+import re
+
+from esopt.data.readers.columns import Column
+from esopt.data.readers.numbers import Cells, is_blank, number_in
+from esopt.data.readers.options import Source
+from esopt.data.readers.units import Unit
+from esopt.data.readers.words import MULTIPLIER, PRICE, RATIO, RATIO_OF, key, says, words
+from esopt.errors import listing
+
+_IN_TITLE = re.compile(r"([^\d:=]{4,40}?)[:= ]+x?(\d[\d.,:/]*)")
+_IN_UNIT = re.compile(r"(?i)(.*wh?) ?[x*\u00d7] ?(\d{1,9}(?:\.\d{1,9})?)")
+
+
+def _names_multiplier(name: str) -> bool:
+    """`CT ratio` and `Factor` do, and `Power factor` and `Price multiplier` do not."""
+    if says(name, MULTIPLIER):
+        return not says(name, PRICE | {"loss", "rate", "tariff", "cost"})
+    return says(name, RATIO) and set(words(name)) <= RATIO | RATIO_OF
+
+
+def is_multiplier(column: Column) -> bool:
+    """A household may be called Constant, but its readings vary."""
+    return _names_multiplier(column.name) and (
+        says(column.name, MULTIPLIER) or len(set(column.cells)) <= max(len(column.cells) / 10, 2)
+    )
+
+
+def multipliers_in(name: str, cells: Cells) -> list[str]:
+    """The different multipliers under a header. Green Button gives a power of ten."""
+    power = "1e" if "poweroften" in key(name) else ""
+    return [power + cell for cell in dict.fromkeys(cells) if not is_blank(cell)]
+
+
+def multipliers_above(cells: list[str]) -> list[str]:
+    """Those in titles such as `Multiplier: 40`, in one cell or in two."""
+    titles = (
+        _IN_TITLE.fullmatch(cell) or _IN_TITLE.fullmatch(" ".join(cells[at : at + 2]))
+        for at, cell in enumerate(cells)
+    )
+    return [title[2] for title in titles if title and _names_multiplier(title[1])]
+
+
+def split_factor(unit: str) -> tuple[str, float | None]:
+    """The two parts of a given unit such as `kWh x 40`."""
+    match = _IN_UNIT.fullmatch(unit.strip())
+    return (match[1], float(match[2])) if match and float(match[2]) else (unit, None)
+
+
+def check_multipliers(
+    source: Source, name: str, texts: tuple[str, ...], mark: str, known: Unit | None
+) -> None:
+    """The given unit must say whether the values are yet to be multiplied."""
+    numbers = {number_in(text, mark) for text in texts}
+    unit, factor = split_factor(source.options.unit or (known.text if known else "kWh"))
+    if not texts or factor == 1 or numbers == {factor or 1}:
+        return
+    if factor and len(numbers) == 1 and not min(numbers) > 0:
+        return  # a ratio such as 200:5, which the user has worked out
+    if len(numbers) > 1 or factor:
+        cure = "multiply them in the file, and remove the multiplier"
+    else:
+        cure = f"give unit='{unit} x {f'{min(numbers):.12g}' if min(numbers) > 0 else 'N'}'"
+    raise source.error(
+        f"{name} has the multiplier {listing(texts)}. If its values include that, give "
+        f"unit='{unit} x 1'. If not, {cure}. Compare the total with a bill."
+    )
