@@ -1,5 +1,6 @@
 """Files of every format version keep opening, and one of a newer version is refused."""
 
+import gc
 import json
 
 import h5py
@@ -107,3 +108,38 @@ def test_a_newer_state_is_refused(tmp_path, live):
 def test_a_newer_benchmark_is_refused(tmp_path):
     with pytest.raises(es.InputError, match="Upgrade"):
         es.open_benchmark(newer(tmp_path, "benchmark_1.json"))
+
+
+def unsealed(tmp_path):
+    whole = (FOLDER / "farm_result_1.nc").read_bytes()
+    (path := tmp_path / "result.nc").write_bytes(whole.rpartition(b"esopt-sha256")[0])
+    return path
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("notes", 1), ("costs", {"bill": "1"}), ("objective", 10**400), ("kind", 1)]
+)
+def test_a_fact_of_another_type_is_damage(tmp_path, name, value):
+    with h5py.File(path := unsealed(tmp_path), "r+") as file:
+        facts = json.loads(file.attrs["esopt_facts"])
+        file.attrs["esopt_facts"] = json.dumps(facts | {name: value})
+    with pytest.raises(es.InputError, match=rf"is damaged.*\({name} is"):
+        es.open_result(path)
+
+
+def test_a_damaged_root_prints_no_traceback(tmp_path, monkeypatch):
+    path, ignored = unsealed(tmp_path), []
+    path.write_bytes(path.read_bytes().replace(b"OHDR", b"OHDX", 1))
+    monkeypatch.setattr("sys.unraisablehook", lambda fault: ignored.append(fault.exc_type))
+    with pytest.raises(es.InputError, match="is damaged"):
+        es.open_result(path)
+    gc.collect()
+    assert not ignored
+
+
+@pytest.mark.parametrize("stamp", ["9999-12-31T00:00:00", "now", "2025-10-26T01:00+01:00"])
+def test_a_state_with_another_kind_of_time_is_damaged(tmp_path, live, stamp):
+    document = json.loads((FOLDER / "home_state_1.json").read_text())
+    (path := tmp_path / "state.json").write_text(json.dumps(document | {"last_time": stamp}))
+    with pytest.raises(es.InputError, match="is damaged"):
+        es.Controller.resume(live["home"], path)

@@ -49,6 +49,7 @@ def read(
         raise InputError(f"there is no file {path}. Check the path.")
     try:
         _check_seal(Path(path))
+        _check_root(path)
         data = _load(path, None, content)
         attrs = {key: data.attrs.pop(key) for key in list(data.attrs) if key.startswith("esopt_")}
         facts = json.loads(attrs["esopt_facts"])
@@ -56,6 +57,8 @@ def read(
             name: _load(path, f"array_{number}", content)["values"].rename(name)
             for number, name in enumerate(json.loads(attrs["esopt_arrays"]))
         }
+        if odd := [name for name in fact_names if not _is_fact(name, facts[name])]:
+            raise ValueError(f"{odd[0]} is {facts[odd[0]]!r:.60}")
         return data, {name: facts[name] for name in fact_names}, arrays
     except InputError:
         raise
@@ -79,6 +82,29 @@ def _check_seal(path: Path) -> None:
             digest.update(block)
     if trailer != _SEAL + digest.digest():
         raise ValueError("its checksum is wrong")
+
+
+def _check_root(path: str | Path) -> None:
+    """h5netcdf prints a traceback as it discards a file whose root it could not read."""
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        file.attrs.get("_nc3_strict")
+
+
+def _is_fact(name: str, value: Any) -> bool:
+    """Without a seal, a fact may have been changed to anything."""
+    if name in ("costs", "timings"):
+        return isinstance(value, dict) and all(map(_is_number, value.values()))
+    if name == "notes":
+        return isinstance(value, list) and all(isinstance(note, str) for note in value)
+    if name in ("objective", "gap", "bound"):
+        return _is_number(value) or (value is None and name != "objective")
+    return isinstance(value, str)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, float) or (type(value) is int and abs(value) < 2**63)
 
 
 def _load(path: str | Path, group: str | None, content: str) -> xr.Dataset:

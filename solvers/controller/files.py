@@ -1,6 +1,7 @@
 """A controller's state as JSON, with the settings of the problem that it belongs to."""
 
 import json
+import re
 from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -45,7 +46,7 @@ def load_state(path: str | Path, settings: Mapping[str, Any], defaults: Containe
     try:
         theirs, slot, stamp = dict(document["settings"]), document["slot"], document["last_time"]
         levels = {name: np.array(level, float) for name, level in document["levels"].items()}
-        last_time = None if stamp is None else pd.Timestamp(np.datetime64(str(stamp), "ns"))
+        last_time = None if stamp is None else _moment(stamp)
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
         raise damaged(path, f"{type(error).__name__}: {error}") from None
     if type(slot) is not int or not 0 <= slot < 2**53:
@@ -83,6 +84,13 @@ def _document(path: str | Path) -> dict[str, Any]:
         raise damaged(path, f"format_version is {version!r}")
     refuse_newer_format(path, version, FORMAT_VERSION)
     return document
+
+
+def _moment(stamp: Any) -> pd.Timestamp:
+    """NumPy would take `now`, drop an offset, and wrap a far year round to a near one."""
+    if not re.fullmatch(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:[\d:.]+)?", str(stamp)):
+        raise ValueError(f"last_time is {stamp!r:.40}")
+    return pd.Timestamp(stamp).as_unit("ns")
 
 
 def _plain(value: Any) -> Any:

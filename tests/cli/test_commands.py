@@ -119,6 +119,7 @@ def test_bad_input_is_status_2(esopt, case, arguments, words):
     [
         ("model = ", "not valid TOML"),
         ('{"model": "farm", "model": "home"}', "given twice"),
+        ('{"model": "farm", "inputs": {"": 1}}', "has an empty name"),
         ('model = "comunity"', "Did you mean 'community'"),
         ("[inputs]", "there is no model"),
         ('model = "farm"\ncapacity = 3', "An input goes under [inputs]"),
@@ -129,7 +130,7 @@ def test_bad_input_is_status_2(esopt, case, arguments, words):
         ),
         (CASE + "time_limt = 3", "Did you mean 'time_limit'"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_bad_case_files(esopt, text, words):
     Path("bad.toml").write_text(text)

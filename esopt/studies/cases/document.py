@@ -36,6 +36,11 @@ def read_document(path: Path) -> dict[str, Any]:
         for name in TABLES
         if not isinstance(content.setdefault(name, {}), dict)
     ]
+    faults += [
+        f"a value in [{name}] has an empty name. Name it, or remove it."
+        for name in TABLES
+        if isinstance(content[name], dict) and "" in content[name]
+    ]
     if "model" not in content:
         faults.append('there is no model. Start with, for instance, model = "community".')
     if faults:
