@@ -19,6 +19,7 @@ def meter(write, header, *rows):
         ("Meter multiplier: 40\ntime,kWh", "0.5"),
         ("Meter constant,40\n\ntime,kWh", "0.5"),
         ("time,Usage (kWh x 40)", "0.5"),
+        ("time,Pulses,kWh per pulse", "0.5,40"),
     ],
 )
 def test_the_unit_says_whether_to_multiply(write, header, row):

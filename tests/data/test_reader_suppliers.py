@@ -49,6 +49,8 @@ FORMS = {
     "a battery's import": ("Time,Grid import (kWh),Battery import (kWh)", AT + ",{v},0.1"),
     "an empty remark": ("Datum;Energiemenge in kWh;Ersatzwert", AT + ";{v};"),
     "Unix time too": ("epochTimestamp,kWh,dateTime", "1729900000,{v}," + AT),
+    "W for a true value": ("Zeit;Wert;Status", AT + ";{v};W"),
+    "three tariff periods": ("time,Off-Peak kWh,Mid-Peak kWh,On-Peak kWh", AT + ",0,{v},0"),
     "voltages": ("time,Consumption kWh,Min V", AT + ",{v},228.1"),
     "a unit beside a price": ("from,unitPrice,consumption,consumptionUnit", AT + ",1.2,{v},kWh"),
 }
@@ -163,3 +165,12 @@ def test_files_named_after_months_are_not_households(write):
     with pytest.raises(InputError, match=r"differ only in a date.*household='home'"):
         read(load=paths, timezone=ZONE)
     assert_same(read(load=paths, timezone=ZONE, household="home")["load"])
+
+
+def test_the_legs_of_one_supply_are_added_up_as_advised(write):
+    path = write("time,Mains_A (kWh),Mains_B (kWh),Dryer (kWh)", *lines(AT + ",{v},{v},0.01"))
+    legs = ["Mains_A (kWh)", "Mains_B (kWh)"]
+    with pytest.raises(InputError) as caught:
+        read(load=path, timezone=ZONE)
+    assert f"column={legs} and household='home'" in str(caught.value)
+    assert_same(read(load=path, timezone=ZONE, column=legs, household="home")["load"] / 2)

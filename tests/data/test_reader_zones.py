@@ -39,7 +39,14 @@ def test_a_name_of_one_clock_is_read(write, header, day, hours):
 
 
 def test_a_column_of_zones_is_read(write):
-    assert hours_behind_utc(write, "time,kWh,Time Zone", SUMMER, ",America/Chicago") == 5
+    assert hours_behind_utc(write, "time,kWh,interval_timezone", SUMMER, ",US/Central") == 5
+
+
+def test_numbered_hours_name_the_zone_of_a_long_day(write):
+    path = write("Date,Hour Ending (EPT),kWh", *(f"2024-11-03,{n},{n % 7}" for n in range(1, 26)))
+    load = read(load=path)["load"]
+    assert load["time"].values[0] == pd.Timestamp("2024-11-03 04:00")
+    assert load.values.tolist() == [[n % 7 for n in range(1, 26)]]
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ def channels_of(source: Source, body: Body, above: list[str]) -> Iterator[Channe
         source.note(f"Series are told apart by {listing(repr(key.name) for key in keys)}.")
     if unused := [c.name for c in body.labels if all(c.name != key.name for key in keys)]:
         source.note(f"Columns that hold no readings: {listing(map(repr, unused))}.")
-    units = [c for c in body.labels if says(c.name, words.UNIT) or is_unit(c.cells[0])]
+    units = [c for c in body.labels if says(c.name, words.UNIT) or _holds_units(c)]
     units = [column for column in units if any(map(_is_any_unit, set(column.cells)))]
     constant = [c.cells[0] for c in body.labels if len(set(c.cells)) == 1]
     asides = asides_among(body.values)
@@ -97,6 +97,12 @@ def _numbered_apart(columns: list[Column]) -> list[Column]:
 
 def _as_unit(name: str) -> str:
     return f"({name})" if name in ("W", "MW") else name
+
+
+def _holds_units(label: Column) -> bool:
+    """A `W` under `Status` is no watt: German downloads mark a true value so."""
+    codes = says(label.name, words.NOT_ENERGY) and len(label.cells[0]) == 1
+    return is_unit(label.cells[0]) and not codes
 
 
 def _names_unit(text: str) -> bool:

@@ -154,7 +154,10 @@ def column_advice(channels: list[Channel], kind: str) -> str:
         vague = not channel.unit, sparse, bool(channel.household)
         return unfit, channel.is_empty, unlike_pv, rank, *vague
 
-    return f"Choose with column, as in column={min(channels, key=doubts).name!r}."
+    advice = f"Choose with column, as in column={min(channels, key=doubts).name!r}."
+    if len(legs := [channel.name for channel in channels if channel.says(_MAINS)]) > 1:
+        advice += f" To add up the legs of one supply, give column={legs} and household='home'."
+    return advice
 
 
 def _often_rests(channel: Channel) -> bool:

@@ -10,11 +10,13 @@ from esopt.data.readers.words import MULTIPLIER, PRICE, RATIO, RATIO_OF, key, sa
 from esopt.errors import listing
 
 _IN_TITLE = re.compile(r"([^\d:=]{4,40}?)[:= ]+x?(\d[\d.,:/]*)")
-_IN_UNIT = re.compile(r"(?i)(.*wh?) ?[x*\u00d7] ?(\d{1,9}(?:\.\d{1,9})?)")
+_IN_UNIT = re.compile(r"(?i)(.*wh?) ?[x*\u00d7] ?(\d{1,9}(?:\.\d{1,12})?(?:e-?\d\d?)?)")
 
 
 def _names_multiplier(name: str) -> bool:
     """`CT ratio` and `Factor` do, and `Power factor` and `Price multiplier` do not."""
+    if re.search(r"wh(?:per|/)(?:im)?pulse?$|pulse(?:weight|constant|factor)", key(name)):
+        return True
     if says(name, MULTIPLIER):
         return not says(name, PRICE | {"loss", "rate", "tariff", "cost"})
     return says(name, RATIO) and set(words(name)) <= RATIO | RATIO_OF
@@ -65,4 +67,6 @@ def check_multipliers(
     raise source.error(
         f"{name} has the multiplier {listing(texts)}. If its values include that, give "
         f"unit='{unit} x 1'. If not, {cure}. Compare the total with a bill."
+        + " The file names no unit, so write theirs in place of kWh."
+        * (known is None)
     )

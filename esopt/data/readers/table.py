@@ -152,7 +152,7 @@ def _header(source: Source, top: Cells, rows: Integers, kinds: list[str]) -> tup
     if all(map(is_numeric, values)) and any(re.search(r"[.,]", value) for value in values):
         raise source.error("this row has values and no date. Give it one, or remove it.", rows[at])
     units = all(is_unit(name) or not name or name[0] in "[(" for name in values) or not stamp
-    units = units and not multipliers_above(top[at - 1].tolist())
+    units = units and not _is_setting(top[at - 1].tolist())
     repeats = len(set(values)) < len(values) and not any(parts_of(name)[1] for name in values)
     repeats = repeats and rows[at] == rows[at - 1] + 1  # a blank row sets the titles apart
     if at - 1 in headers and (units or repeats) and (repeats or all(top[at - 1, numbers])):
@@ -162,6 +162,11 @@ def _header(source: Source, top: Cells, rows: Integers, kinds: list[str]) -> tup
             lower = f"({lower.strip('[]()')})" if is_unit(lower) else lower
             names[number] = f"{group} {lower}".strip()
     return [" ".join(name.split()) for name in names], at
+
+
+def _is_setting(row: list[str]) -> bool:
+    """A title such as `Time zone,UTC` is not the upper half of a header."""
+    return key(row[0]) in ("timezone", "zeitzone") or bool(multipliers_above(row))
 
 
 def _with_legend(names: list[str], below: Cells) -> list[str]:

@@ -57,7 +57,9 @@ def row_stamps(source: Source, table: Table) -> tuple[Stamps, list[Column]]:
         )
     )
     name, cells = moments[0]
-    stamps = with_zone(source, parse_stamps(source, cells, table.rows), name, table)
+    stamps = parse_stamps(source, cells, table.rows)
+    hours = [c.name for c in table.of_kind("number") if says(c.name, SLOT) and holds_days(cells)]
+    stamps = with_zone(source, stamps, " ".join([name, *hours[:1]]), table)
     stamps = replace(stamps, on_change=key(name) == "lastchanged")
     if len(moments) > 1 and stamps.lengths is None:
         ends = [moment for moment in moments[1:] if says(moment[0], END)]
@@ -147,8 +149,9 @@ def _with_slot_numbers(source: Source, stamps: Stamps, table: Table) -> tuple[St
         step //= len(set(column.cells))
         seconds += (column.cells.astype(np.int64) - 1) * step
     lengths = None if minutes else np.full(len(numbers), step)
-    if source.options.timezone and lengths is not None and stamps.offsets is None:
-        offsets = _midnight_offsets(source.options.timezone, stamps.wall, seconds + lengths)
+    zone = stamps.zone or source.options.timezone
+    if zone and lengths is not None and stamps.offsets is None:
+        offsets = _midnight_offsets(zone, stamps.wall, seconds + lengths)
         stamps = replace(stamps, offsets=offsets)
     stamps = replace(stamps, wall=stamps.wall + seconds, lengths=lengths, marks="start")
     return stamps, [slots[0], *minutes, *parts]

@@ -111,7 +111,8 @@ _PHRASES = {
     r"self[\W_]*(?:consum[a-z]*|use)|consumed[\W_]+directly|autocons[a-z]*": "selfuse",
     r"direkt[\W_]*verbraucht?|eigen(?:verbrauch|deckung)": "selfuse",
     r"(?<![^\W_])c€": "cent",
-    r"off[\W_]+peak": "offpeak",
+    r"(?:super[\W_]+)?off[\W_]+peak": "offpeak",
+    r"(?<![^\W_])(?:on|mid|part)[\W_]*peak": "peak",
     r"(?:unit|tariff)[\W_]+rate": "price",
     r"day[\W_]+ahead": "dayahead",
     r"kilowatt[\W_]*hours?|kw[ ·*-]h\b": "kwh",
@@ -170,7 +171,8 @@ def without(text: str, vocabulary: frozenset[str]) -> str:
     def kept(match: re.Match[str]) -> str:
         return "" if vocabulary.issuperset(words(match[0])) else match[0]
 
-    rest = re.sub(r"(?i)feed[\W_]in|off[\W_]peak|(?:to|from)[\W_]grid|[^\W_]+", kept, text)
+    phrases = r"feed[\W_]in|(?:super[\W_]off|off|on|mid|part)[\W_]peak|(?:to|from)[\W_]grid"
+    rest = re.sub(rf"(?i){phrases}|[^\W_]+", kept, text)
     if rest == text:
         return text
     rest = re.sub(r"[(\[][\W_]*[)\]]", "", rest)

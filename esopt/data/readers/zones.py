@@ -89,9 +89,9 @@ def with_zone(source: Source, stamps: Stamps, name: str, table: Table) -> Stamps
     for text in (name, *_zone_cells(source, table), *lines):
         # A market has zones too, with names such as WEST.
         is_about_time = text == name or re.search(r"(?i)time|zeit", text)
-        text = _SPELT.sub(_initials, text)
         if exact := _place_or_offset(text):
             return replace(stamps, zone=_checked(source, exact))
+        text = _SPELT.sub(_initials, text)
         names = _abbreviations(text) if is_about_time else []
         if names and names != ["AEST"]:  # the Australian market keeps it all year
             return replace(stamps, zone=_settled(source, names, stamps.wall))
