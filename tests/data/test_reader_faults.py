@@ -220,3 +220,14 @@ def test_a_damaged_workbook_gives_a_result_or_an_input_error(tmp_path, part, edi
             damaged.writestr(name, edited(text, edits * (name == names[part % len(names)])))
     with contextlib.suppress(InputError):
         assert np.isfinite(read(load=tmp_path / "meter.xlsx")["load"]).all()
+
+
+def test_a_workbook_with_a_lost_style_prints_nothing(tmp_path, capsys):
+    whole, path = io.BytesIO(), tmp_path / "meter.xlsx"
+    openpyxl.Workbook().save(whole)
+    with zipfile.ZipFile(whole) as old, zipfile.ZipFile(path, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b'xfId="0"', b'xfId="7"'))
+    with pytest.raises(InputError, match="the workbook is damaged"):
+        read(load=path)
+    assert not capsys.readouterr().out

@@ -4,9 +4,11 @@ import codecs
 import csv
 import io
 import re
+import sys
 import warnings
 import zipfile
 from collections.abc import Iterable
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from typing import Any
@@ -144,7 +146,8 @@ def _workbook(source: Source, content: bytes) -> Grid:
                 raise source.error(f"this is an archive or a document, not a workbook. {_SAVE}")
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            with redirect_stdout(sys.stderr):  # it prints about a damaged style, amid our JSON
+                book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             return _choose_sheet(source, {sheet.title: sheet for sheet in book.worksheets})
     except (InputError, MemoryError):
         raise
