@@ -90,7 +90,7 @@ def _moment(stamp: Any) -> pd.Timestamp:
     """NumPy would take `now`, drop an offset, and wrap a far year round to a near one."""
     if not re.fullmatch(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:[\d:.]+)?", str(stamp)):
         raise ValueError(f"last_time is {stamp!r:.40}")
-    return pd.Timestamp(stamp).as_unit("ns")
+    return pd.Timestamp(str(stamp)).as_unit("ns")
 
 
 def _plain(value: Any) -> Any:
