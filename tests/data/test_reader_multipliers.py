@@ -18,6 +18,8 @@ def meter(write, header, *rows):
         ("Zeit,Wandlerfaktor,Wert (kWh)", "40.0,0.5"),
         ("Meter multiplier: 40\ntime,kWh", "0.5"),
         ("Meter constant,40\n\ntime,kWh", "0.5"),
+        ("Meter,Multiplier\n12345,40\n\ntime,Usage (kWh)", "0.5"),
+        ("Unit: kWh x 40\ntime,Usage", "0.5"),
         ("time,Usage (kWh x 40)", "0.5"),
         ("time,Pulses,kWh per pulse", "0.5,40"),
     ],

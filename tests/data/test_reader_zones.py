@@ -30,6 +30,9 @@ def hours_behind_utc(write, header, day, more="", **options):
         ("Time (UTC+0530),kWh", WINTER, -5.5),
         ("Time (UTC \u2212 5),kWh", WINTER, 5),
         ("Time (Etc/GMT+5),kWh", WINTER, 5),
+        ("Time zone: Pacific\nAccount: 7\ntime,kWh", SUMMER, 7),
+        ("Times are in local time\n1 ELM CT\ntime,kWh", SUMMER, 0),
+        ("Time zone,-05:00\ntime,kWh", SUMMER, 5),
         ("DATE ET HEURE,kWh", WINTER, 0),
         ("Load zone,WEST\ntime,kWh", SUMMER, 0),
     ],
@@ -42,11 +45,19 @@ def test_a_column_of_zones_is_read(write):
     assert hours_behind_utc(write, "time,kWh,interval_timezone", SUMMER, ",US/Central") == 5
 
 
+def test_a_column_of_bare_offsets_needs_the_zone(write):
+    with pytest.raises(InputError, match=r"'-300', which is no known zone.*timezone="):
+        hours_behind_utc(write, "time,kWh,UTC offset", WINTER, ",-300")
+    assert hours_behind_utc(write, "time,kWh,UTC offset", WINTER, ",-300", timezone="UTC-5") == 5
+
+
 def test_numbered_hours_name_the_zone_of_a_long_day(write):
-    path = write("Date,Hour Ending (EPT),kWh", *(f"2024-11-03,{n},{n % 7}" for n in range(1, 26)))
+    path = write(
+        "Date,Hour Ending (EPT),kWh", *(f"2024-11-03,{n},{5 - n % 3}" for n in range(1, 26))
+    )
     load = read(load=path)["load"]
     assert load["time"].values[0] == pd.Timestamp("2024-11-03 04:00")
-    assert load.values.tolist() == [[n % 7 for n in range(1, 26)]]
+    assert load.values.tolist() == [[5 - n % 3 for n in range(1, 26)]]
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from esopt.data.readers.asides import NOT_ACTIVE, asides_among, is_gas
 from esopt.data.readers.channel import Channel
 from esopt.data.readers.columns import Column
 from esopt.data.readers.labels import household_of, keys_among, names_only
-from esopt.data.readers.multipliers import is_multiplier, multipliers_above, multipliers_in
+from esopt.data.readers.multipliers import is_multiplier, multipliers_in
 from esopt.data.readers.numbers import Cells, Integers, is_blank
 from esopt.data.readers.options import Source
 from esopt.data.readers.stamps import Stamps
@@ -19,6 +19,7 @@ from esopt.data.readers.words import role_of, says
 from esopt.errors import listing
 
 _MOST_CHANNELS = 100_000
+_MARKS = frozenset({"qualifier", "qualitat", "kennzeichen", "wertart", "code"})
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,10 @@ class Body:
     labels: list[Column]
 
 
-def channels_of(source: Source, body: Body, above: list[str]) -> Iterator[Channel]:
+def channels_of(
+    source: Source, body: Body, above: list[str], stated: list[str]
+) -> Iterator[Channel]:
+    """`above` are the titles, and `stated` the multipliers that they give."""
     keys, groups = keys_among(body.labels, body.stamps.wall)
     if (groups.max() + 1) * len(body.values) > _MOST_CHANNELS:
         raise source.error(f"the file has over {_MOST_CHANNELS:,} series. Split it.")
@@ -52,7 +56,6 @@ def channels_of(source: Source, body: Body, above: list[str]) -> Iterator[Channe
     # As many columns of units as of values are one for each.
     units = units if len(units) == len(values) else units[:1]
     factors = list(filter(is_multiplier, [*body.labels, *body.values]))
-    stated = multipliers_above(above)
     order = np.argsort(groups, kind="stable")
     for at in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
         parts = [key.cells[at[0]] for key in keys]
@@ -101,7 +104,7 @@ def _as_unit(name: str) -> str:
 
 def _holds_units(label: Column) -> bool:
     """A `W` under `Status` is no watt: German downloads mark a true value so."""
-    codes = says(label.name, words.NOT_ENERGY) and len(label.cells[0]) == 1
+    codes = says(label.name, words.NOT_ENERGY | _MARKS) and len(label.cells[0]) == 1
     return is_unit(label.cells[0]) and not codes
 
 

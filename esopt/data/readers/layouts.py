@@ -37,10 +37,10 @@ def read_channels(source: Source) -> tuple[list[Channel], str]:
     if is_nem12(grid):
         channels = nem12_channels(source, grid)
     elif counted := counted_columns(source, grid):
-        channels = list(channels_of(source, _counted_body(source, *counted), []))
+        channels = list(channels_of(source, _counted_body(source, *counted), [], []))
     else:
         table = find_table(source, grid)
-        channels = list(channels_of(source, _body(source, table), table.above))
+        channels = list(channels_of(source, _body(source, table), table.above, table.multipliers))
     repeated = [name for name, count in Counter(c.name for c in channels).items() if count > 1]
     if repeated:
         raise source.error(

@@ -81,7 +81,7 @@ def _unit(source: Source, channel: Channel, kind: str, in_cells: str) -> Unit | 
     if not given:
         _check_stated_unit(source, channel, kind)
     unit = unit_in(given, alone=True) if given else stated
-    if unit and re.search(r"\d", given):  # a factor in another form must not be dropped
+    if unit and re.search(r"(?i)(?<![a-wyz^])\d", given):  # a factor must not be dropped
         raise source.error(f"unknown unit {given!r}. Write a factor as in 'kWh x 40'.")
     if given and unit is None and kind != "own":
         example = "'EUR/MWh' or 'ct/kWh'" if kind == "price" else "'kWh', 'Wh', 'kW' or 'W'"

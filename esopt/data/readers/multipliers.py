@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from esopt.data.readers.columns import Column
 from esopt.data.readers.numbers import Cells, is_blank, number_in
 from esopt.data.readers.options import Source
@@ -35,13 +37,19 @@ def multipliers_in(name: str, cells: Cells) -> list[str]:
     return [power + cell for cell in dict.fromkeys(cells) if not is_blank(cell)]
 
 
-def multipliers_above(cells: list[str]) -> list[str]:
-    """Those in titles such as `Multiplier: 40`, in one cell or in two."""
-    titles = (
-        _IN_TITLE.fullmatch(cell) or _IN_TITLE.fullmatch(" ".join(cells[at : at + 2]))
-        for at, cell in enumerate(cells)
-    )
-    return [title[2] for title in titles if title and _names_multiplier(title[1])]
+def multipliers_above(titles: Cells) -> list[str]:
+    """Those in rows of titles: in the cell that names them, after it, or else under it."""
+    found = []
+    for row, column in np.argwhere(titles != ""):
+        cell = titles[row, column]
+        beside = (*titles[row, column + 1 : column + 2], *titles[row + 1 : row + 2, column])
+        matches = (_IN_TITLE.fullmatch(f"{cell} {other}".strip()) for other in ("", *beside))
+        title = next(filter(None, matches), None)
+        if title and _names_multiplier(title[1]):
+            found.append(title[2])
+        elif scaled := _IN_UNIT.fullmatch(cell[-80:].rstrip(")]")):
+            found.append(scaled[2])
+    return found
 
 
 def split_factor(unit: str) -> tuple[str, float | None]:

@@ -30,6 +30,7 @@ class Table:
     columns: list[Column]
     rows: Integers
     above: list[str]
+    multipliers: list[str]
 
     def of_kind(self, *kinds: str) -> list[Column]:
         return [column for column in self.columns if column.kind in kinds]
@@ -66,7 +67,8 @@ def find_table(source: Source, grid: Grid) -> Table:
         raise source.error("most rows have no date and time. Give each reading its stamp.")
     if top:
         source.note(f"The table starts on row {rows[top]}.")
-    return Table(columns, rows[keep], [cell for cell in cells[:top].ravel() if cell])
+    above = [cell for cell in cells[:top].ravel() if cell]
+    return Table(columns, rows[keep], above, multipliers_above(cells[:top]))
 
 
 def padded(rows: list[list[str]]) -> Cells:
@@ -152,7 +154,7 @@ def _header(source: Source, top: Cells, rows: Integers, kinds: list[str]) -> tup
     if all(map(is_numeric, values)) and any(re.search(r"[.,]", value) for value in values):
         raise source.error("this row has values and no date. Give it one, or remove it.", rows[at])
     units = all(is_unit(name) or not name or name[0] in "[(" for name in values) or not stamp
-    units = units and not _is_setting(top[at - 1].tolist())
+    units = units and not _is_setting(top[at - 1])
     repeats = len(set(values)) < len(values) and not any(parts_of(name)[1] for name in values)
     repeats = repeats and rows[at] == rows[at - 1] + 1  # a blank row sets the titles apart
     if at - 1 in headers and (units or repeats) and (repeats or all(top[at - 1, numbers])):
@@ -164,9 +166,9 @@ def _header(source: Source, top: Cells, rows: Integers, kinds: list[str]) -> tup
     return [" ".join(name.split()) for name in names], at
 
 
-def _is_setting(row: list[str]) -> bool:
+def _is_setting(row: Cells) -> bool:
     """A title such as `Time zone,UTC` is not the upper half of a header."""
-    return key(row[0]) in ("timezone", "zeitzone") or bool(multipliers_above(row))
+    return key(row[0]) in ("timezone", "zeitzone") or bool(multipliers_above(row[np.newaxis]))
 
 
 def _with_legend(names: list[str], below: Cells) -> list[str]:

@@ -82,11 +82,17 @@ REMARK = _set(
 )
 MULTIPLIER = _set(
     "multiplier multiplicator multiplikator multiplicateur multiplicador moltiplicatore mnozna "
-    "mnoznik wandlerfaktor wandlerkonstante zahlerfaktor ablesefaktor vermenigvuldigingsfactor"
+    "mnoznik wandlerfaktor wandlerkonstante zahlerfaktor ablesefaktor vermenigvuldigingsfactor "
+    "multiply multiplication"
 )
 # These name a multiplier only alone, or with the words that follow.
-RATIO = _set("factor faktor fator fattore mult constant constante costante konstante ratio scale")
-RATIO_OF = _set("meter billing register scaling transformer ct pt vt k / de di contador medidor")
+RATIO = _set(
+    "factor faktor fator fattore mult constant constante costante konstante ratio scale scalar "
+    "coefficient"
+)
+RATIO_OF = _set(
+    "meter billing register scaling transformer ct pt vt k / de di contador medidor lecture"
+)
 UNIT = _set("unit units uom unite einheit eenheid unidad unidade enhet")
 NOT_ENERGY = (REMARK - {"estimated"}) | _set(
     "cost costs kosten standing tax temperature temp temperatur voltage volt volts spannung amps "

@@ -1,21 +1,23 @@
 """The time zone that a header, a title or a column of zones names."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from esopt.data.readers.clock import Clock
+from esopt.data.readers.columns import Column
 from esopt.data.readers.dates import DAY
 from esopt.data.readers.numbers import Integers, is_blank
-from esopt.data.readers.options import Source
+from esopt.data.readers.options import Source, quoted
 from esopt.data.readers.stamps import Stamps
 from esopt.data.readers.table import Table
 from esopt.data.readers.words import LOCAL, UTC, key, says, without, words
 from esopt.errors import InputError
 
 _ABOUT_ZONES = re.compile(
-    r"(?i)zone|time in|all times|"
+    r"(?i)zone|time in|all times|utc offset|"
     r"\b(?:times|time ?stamps?|zeit(?:en|angaben|stempel)|heures|horas|tijden)\b"
     r"[^\d,;:]*\b(?:in|en|are)\b"
 )
@@ -26,7 +28,8 @@ _PLACE = re.compile(
     r"(?:[\w/]|-(?=[A-Za-z]))+|\bEtc/GMT[+-]\d\d?"
 )
 _OFFSET = re.compile(
-    r"(?:(?:UTC|GMT) ?|[(\[](?=[+-]\d\d:?\d\d[)\]]))([+-]) ?(\d\d?)(?::?([0-5]\d)|[.,](5))?(?!\d)"
+    r"(?:(?:UTC|GMT) ?|(?:TIME ?ZONE|UTC OFFSET)[: ]+|[(\[](?=[+-]\d\d:?\d\d[)\]]))"
+    r"([+-]) ?(\d\d?)(?::?([0-5]\d)|[.,](5))?(?!\d)"
 )
 _SPELT = re.compile(
     r"(?i)\b(?:(?:australian )?(?:eastern|central|mountain|pacific|western|atlantic|india|japan)"
@@ -75,52 +78,67 @@ _CLOCKS = {
     "UTC+13": "NZDT",
 }
 _NAMES = frozenset(" ".join(_CLOCKS.values()).split())
-_ZONE_COLUMN = re.compile(r"tz|zeitzone|.*timezone.*")
+_ZONE_COLUMN = re.compile(r"tz|zeitzone|.*timezone.*|(?:utc|gmt)offset.*")
 
 
 def with_zone(source: Source, stamps: Stamps, name: str, table: Table) -> Stamps:
     """The stamps, in the zone that their header names, or else a column or a line about zones."""
     if stamps.offsets is not None:
         return stamps
-    about = [at for at, cell in enumerate(table.above) if _ABOUT_ZONES.search(cell)]
-    lines = [_ZONE_LABEL.sub("", " ".join(table.above[at : at + 2])) for at in about]
-    if says(name, LOCAL):
-        lines = [without(line, UTC) for line in lines]
-    for text in (name, *_zone_cells(source, table), *lines):
-        # A market has zones too, with names such as WEST.
-        is_about_time = text == name or re.search(r"(?i)time|zeit", text)
+    cells = [_zones_in(source, c) for c in table.of_kind("text", "number") if _holds_zones(c)]
+    own = [(text, text) for text in (name, *cells)]
+    for text, telling in (*own, *_titles(table.above, says(name, LOCAL))):
         if exact := _place_or_offset(text):
             return replace(stamps, zone=_checked(source, exact))
-        text = _SPELT.sub(_initials, text)
-        names = _abbreviations(text) if is_about_time else []
+        names = _abbreviations(_SPELT.sub(_initials, telling))
         if names and names != ["AEST"]:  # the Australian market keeps it all year
             return replace(stamps, zone=_settled(source, names, stamps.wall))
+        text = _SPELT.sub(_initials, text)
         text = " ".join([text.replace("_", " "), *words(text)]).upper()
         for pattern, zone in _CERTAIN.items():
             if re.search(pattern, text):
                 return replace(stamps, zone=zone)
-    unknown = re.search(r"[(\[](?!DST)([A-Z]{2,3}T)[)\]]", name)
+    unknown = re.findall(r"[(\[](?!DST)([A-Z]{2,3}T)[)\]]", name)
+    unknown += [quoted(text) for text in cells if not says(text, LOCAL)]
     if unknown and not source.options.timezone:
         raise source.error(
-            f"the stamps are in {unknown[1]}, which is no known zone. Give it, as in "
+            f"the stamps are in {unknown[0]}, which is no known zone. Give it, as in "
             "timezone='Europe/Berlin', or as in timezone='UTC+1' if the clock never changes."
         )
     return stamps
 
 
-def _zone_cells(source: Source, table: Table) -> list[str]:
-    for column in table.of_kind("text"):
-        if _ZONE_COLUMN.fullmatch(key(column.name)):
-            cells = [cell for cell in dict.fromkeys(column.cells) if not is_blank(cell)]
-            if len(set(map(_place_or_offset, cells))) > 1:
-                raise source.error(f"{column.name!r} names several zones. Give each its own file.")
-            return [f"time zone {'/'.join(cells[:1] if _PLACE.match(cells[0]) else cells)}"]
-    return []
+def _titles(above: list[str], is_local: bool) -> Iterator[tuple[str, str]]:
+    """Each line about zones, and the part of it in which an abbreviation is one of a time zone.
+
+    A market has a zone called WEST, and the next cell may be an address that ends in CT.
+    """
+    for at, cell in enumerate(above):
+        if _ABOUT_ZONES.search(cell):
+            line = _ZONE_LABEL.sub("", " ".join(above[at : at + 2]))
+            telling = line if re.search(r"(?i)(?:zone|\bin|\bare)\W*$", cell) else cell
+            is_about_time = re.search(r"(?i)time|zeit", cell)
+            yield without(line, UTC) if is_local else line, telling if is_about_time else ""
+
+
+def _holds_zones(column: Column) -> bool:
+    """A plain `Zone` may be a market's, such as CT or WEST."""
+    if key(column.name) == "zone":
+        return all(len(cell) == 3 and cell in _NAMES for cell in set(column.cells))
+    return _ZONE_COLUMN.fullmatch(key(column.name)) is not None
+
+
+def _zones_in(source: Source, column: Column) -> str:
+    cells = [cell for cell in dict.fromkeys(column.cells) if not is_blank(cell)]
+    if len(set(map(_place_or_offset, cells))) > 1:
+        raise source.error(f"{column.name!r} names several zones. Give each its own file.")
+    return " ".join(cells)
 
 
 def _initials(spelt: re.Match[str]) -> str:
     """`Eastern Standard Time` becomes EST."""
-    return "".join(word[0] for word in spelt[0].upper().removesuffix(" TIME").split()) + "T"
+    initials = "".join(word[0] for word in spelt[0].upper().removesuffix(" TIME").split())
+    return "PPT" if initials == "P" else f"{initials}T"  # PT may be Portugal
 
 
 def _place_or_offset(text: str) -> str | None:
