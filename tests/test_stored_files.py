@@ -127,6 +127,23 @@ def test_a_fact_of_another_type_is_damage(tmp_path, name, value):
         es.open_result(path)
 
 
+def test_a_unit_that_is_not_text_is_damage(tmp_path):
+    with h5py.File(path := unsealed(tmp_path), "r+") as file:
+        file["total_cost"].attrs["units"] = [1, 2]
+    with pytest.raises(es.InputError, match="a unit is not text"):
+        es.open_result(path)
+
+
+def test_a_heap_on_which_hdf5_would_hang_is_refused(tmp_path, monkeypatch):
+    whole = bytearray((path := unsealed(tmp_path)).read_bytes())
+    first = whole.index(b"GCOL") + 16
+    whole[first : first + 16] = bytes(16)
+    path.write_bytes(whole)
+    monkeypatch.delattr(h5py, "File")  # so that the test fails where it would hang
+    with pytest.raises(es.InputError, match="heap of texts is broken"):
+        es.open_result(path)
+
+
 def test_a_damaged_root_prints_no_traceback(tmp_path, monkeypatch):
     path, ignored = unsealed(tmp_path), []
     path.write_bytes(path.read_bytes().replace(b"OHDR", b"OHDX", 1))

@@ -3,6 +3,8 @@
 import hashlib
 import io
 import json
+import mmap
+import struct
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,9 @@ MOST_BYTES = 16 * 2**30
 """The most that a stored file may unpack to."""
 _SEAL = b"esopt-sha256"
 """HDF5 does not notice a changed value, so a digest follows its data, where readers ignore it."""
+_HEAP = b"GCOL\x01\0\0\0"
+_ENTRY = struct.Struct("<H6xQ")
+"""The head of an HDF5 global heap, or of an entry in one: a number and a size."""
 
 
 def write(
@@ -48,7 +53,8 @@ def read(
     if not Path(path).is_file():
         raise InputError(f"there is no file {path}. Check the path.")
     try:
-        _check_seal(Path(path))
+        if not _is_sealed(Path(path)):
+            _check_heaps(Path(path))
         _check_root(path)
         data = _load(path, None, content)
         attrs = {key: data.attrs.pop(key) for key in list(data.attrs) if key.startswith("esopt_")}
@@ -69,19 +75,35 @@ def read(
         ) from None
 
 
-def _check_seal(path: Path) -> None:
-    """A file that another program has rewritten has no seal, and is taken as it is."""
+def _is_sealed(path: Path) -> bool:
+    """A file that another program has rewritten has no seal. A wrong seal is an error."""
     digest = hashlib.sha256()
     length = path.stat().st_size - len(_SEAL) - digest.digest_size
     with path.open("rb") as file:
         file.seek(max(length, 0))
         if not (trailer := file.read()).startswith(_SEAL):
-            return
+            return False
         file.seek(0)
         while block := file.read(min(length - file.tell(), 2**24)):
             digest.update(block)
     if trailer != _SEAL + digest.digest():
         raise ValueError("its checksum is wrong")
+    return True
+
+
+def _check_heaps(path: Path) -> None:
+    """HDF5 loops for ever on a heap of texts in which an entry has lost its length."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as whole:
+        at = 0
+        while (start := whole.find(_HEAP, at)) >= 0:
+            at, end = start + _ENTRY.size, start + _ENTRY.unpack_from(whole, start)[1]
+            while at + _ENTRY.size <= end:
+                number, size = _ENTRY.unpack_from(whole, at)
+                # Entry 0 is the free space. The others are padded to 8 bytes.
+                length = _ENTRY.size + size + -size % 8 if number else size
+                if not 0 < length <= end - at:
+                    raise ValueError("its heap of texts is broken")
+                at += length
 
 
 def _check_root(path: str | Path) -> None:
@@ -114,6 +136,8 @@ def _load(path: str | Path, group: str | None, content: str) -> xr.Dataset:
             _refuse_other_format(path, data.attrs, content)
         if data.nbytes > MOST_BYTES:
             raise InputError(f"{path} unpacks to over {MOST_BYTES >> 30} GB, which is the limit.")
+        if not all(isinstance(one.attrs.get("units", ""), str) for one in data.values()):
+            raise ValueError("a unit is not text")
         loaded = data.load().drop_encoding()
     return loaded.assign_coords(
         {dim: loaded[dim].variable for dim in loaded.dims if dim in loaded.coords}
