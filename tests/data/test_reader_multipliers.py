@@ -22,6 +22,7 @@ def meter(write, header, *rows):
         ("Unit: kWh x 40\ntime,Usage", "0.5"),
         ("time,Usage (kWh x 40)", "0.5"),
         ("time,Pulses,kWh per pulse", "0.5,40"),
+        ("time,Value,Unit", "0.5,40 kWh"),
     ],
 )
 def test_the_unit_says_whether_to_multiply(write, header, row):

@@ -8,10 +8,11 @@ from esopt.data.readers.columns import Column
 from esopt.data.readers.numbers import Cells, is_blank, number_in
 from esopt.data.readers.options import Source
 from esopt.data.readers.units import Unit
-from esopt.data.readers.words import MULTIPLIER, PRICE, RATIO, RATIO_OF, key, says, words
+from esopt.data.readers.words import MULTIPLIER, PRICE, RATIO, RATIO_OF, UNIT, key, says, words
 from esopt.errors import listing
 
 _IN_TITLE = re.compile(r"([^\d:=]{4,40}?)[:= ]+x?(\d[\d.,:/]*)")
+_BEFORE_UNIT = re.compile(r"(?i)(\d[\d.,]{0,20}) ?[km]?wh?")
 _IN_UNIT = re.compile(r"(?i)(.*wh?) ?[x*\u00d7] ?(\d{1,9}(?:\.\d{1,12})?(?:e-?\d\d?)?)")
 
 
@@ -26,6 +27,8 @@ def _names_multiplier(name: str) -> bool:
 
 def is_multiplier(column: Column) -> bool:
     """A household may be called Constant, but its readings vary."""
+    if key(column.name) in UNIT and len(set(column.cells)) <= 2:
+        return any(map(_BEFORE_UNIT.fullmatch, column.cells[:1]))
     return _names_multiplier(column.name) and (
         says(column.name, MULTIPLIER) or len(set(column.cells)) <= max(len(column.cells) / 10, 2)
     )
@@ -34,7 +37,8 @@ def is_multiplier(column: Column) -> bool:
 def multipliers_in(name: str, cells: Cells) -> list[str]:
     """The different multipliers under a header. Green Button gives a power of ten."""
     power = "1e" if "poweroften" in key(name) else ""
-    return [power + cell for cell in dict.fromkeys(cells) if not is_blank(cell)]
+    written = [cell for cell in dict.fromkeys(cells) if not is_blank(cell)]
+    return [power + _BEFORE_UNIT.sub(r"\1", cell) for cell in written]
 
 
 def multipliers_above(titles: Cells) -> list[str]:
