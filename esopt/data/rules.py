@@ -50,7 +50,7 @@ def without_rounding(declared: Input, variables: Mapping[str, xr.Variable]) -> x
     """A carried level, put back on another input that it passes only by rounding."""
     own = variables[declared.name]
     for name, sign in ((declared.at_most, 1), (declared.at_least, -1)):
-        other = variables.get(name or "")
+        other = variables.get(name) if name else None
         if other is None or is_word(own) or is_word(other) or not {*other.dims} <= {*own.dims}:
             continue
         limit = (xr.zeros_like(own) + other).values
@@ -69,7 +69,7 @@ def faults_in_order(
 ) -> Iterator[str]:
     """Where an input passes another that bounds it."""
     for name, sign, word in ((declared.at_most, 1, "above"), (declared.at_least, -1, "below")):
-        own, other = variables.get(declared.name), variables.get(name or "")
+        own, other = variables.get(declared.name), variables.get(name) if name else None
         if own is None or other is None or is_word(own) or is_word(other):
             continue
         beyond = own * sign > other * sign

@@ -48,7 +48,7 @@ class Controller:
         defaults = problem.inputs.variables.keys() - problem.inputs.given.values.keys()
         saved = load_state(path, controller._settings(), defaults)
         levels, axes = saved.state.levels, controller._level_axes
-        for name in [*controller.state.levels, *(axes if saved.state.slot else ())]:
+        for name in [*controller.state.levels, *(axes if saved.state.slot else ()), *levels]:
             if name not in levels:
                 raise damaged(path, f"it has no {name}")
             shape = tuple(map(len, axes[name])) if name in axes else None

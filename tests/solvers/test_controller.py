@@ -158,6 +158,7 @@ def test_a_rule_over_time_is_refused_even_in_a_problem_of_one_slot():
         ({"last_time": "noon"}, "damaged"),
         ({"energy": None}, "energy is not finite"),
         ({"backlog": [1, 2, 3]}, "backlog has the shape"),
+        ({"spare": [[1]]}, "spare has the shape"),
         (None, "not JSON"),
     ],
 )

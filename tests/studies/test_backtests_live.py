@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -103,3 +105,16 @@ def test_a_state_of_another_policy_and_an_impossible_level_are_refused(tmp_path)
         other.step(slots_of(problem)[0])
     with pytest.raises(es.InputError, match="from 0 to capacity"):
         es.Controller(es.operate(problem)).step(slots_of(problem)[0], energy=80)
+
+
+@pytest.mark.parametrize("name", ["month_peak", "recent_pv"])
+def test_a_state_with_a_list_cut_off_is_refused(tmp_path, name):
+    slots, problem, path = slots_of(homes()), es.operate(homes()), tmp_path / "state.json"
+    controller = es.Controller(problem)
+    controller.step(slots[0])
+    controller.save(path)
+    document = json.loads(path.read_text())
+    document["levels"][name] = []
+    path.write_text(json.dumps(document))
+    with pytest.raises(es.InputError, match="differ in length"):
+        es.Controller.resume(problem, path).step(slots[1])

@@ -68,8 +68,9 @@ def test_a_saved_run_comes_back_equal(timed, tmp_path):
     path.write_text(json.dumps(content | {"format_version": content["format_version"] + 1}))
     with pytest.raises(es.InputError, match="newer esopt"):
         es.open_benchmark(path)
-    content["rows"][0]["seconds"] = "soon"
-    for text in ("", "[]", "{}", json.dumps(content)):
+    changes = {"seconds": "soon"}, {"seconds": 10**400}, {"peak_bytes": 10**400}
+    rows = [[content["rows"][0] | change] for change in changes]
+    for text in ("", "[]", "{}", *(json.dumps(content | {"rows": own}) for own in rows)):
         path.write_text(text)
         with pytest.raises(es.InputError, match="not a saved benchmark"):
             es.open_benchmark(path)

@@ -172,6 +172,7 @@ class Operated(RolloutModel, Community):
 def _run(problem: Operation, route: Route | None) -> Result:
     problem.check()
     timeline, policy = problem.timeline, problem.policy
+    timeline.refuse_damage()
     if isinstance(policy, RecedingHorizon) and timeline.first + timeline.count > timeline.horizon:
         raise InputError(
             f"{policy.name} plans on the problem's tariff, which ends after {timeline.horizon} "

@@ -82,6 +82,12 @@ class Timeline:
     def observed(self, name: str) -> Any:
         return self.inputs.array(name, *self.dims(name))
 
+    def refuse_damage(self) -> None:
+        """A saved state holds its lists flat, so only their lengths can show that one is cut."""
+        pasts = {self.remembered(name).shape[-1] for name in {"load", "pv"} & {*self.unknown}}
+        if len(pasts) > 1 or self.state.levels["month_peak"].size != len(self.meters):
+            raise InputError("the state's lists differ in length. Start a new controller.")
+
     def memory(self, size: int) -> Floats:
         """A copy of the policy's own numbers, by meter."""
         if (flat := self.state.levels["memory"]).size != size * len(self.meters):

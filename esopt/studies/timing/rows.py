@@ -158,7 +158,7 @@ def open_benchmark(path: str | Path) -> Benchmark:
         raise InputError(f"cannot read {path}: {error.strerror}.") from None
     except InputError:
         raise
-    except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
         raise InputError(
             f"{path} is not a saved benchmark. `esopt bench --out FILE.json` writes one."
         ) from None
@@ -172,6 +172,8 @@ def _row_from(saved: Mapping[str, Any]) -> Row:
             values[name] = float(value)
         elif not isinstance(value, types[name]):
             raise TypeError(name)
+        elif isinstance(value, int) and abs(value) >= 2**63:
+            raise OverflowError(name)
     return Row(**values)
 
 
