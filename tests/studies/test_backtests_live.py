@@ -107,14 +107,16 @@ def test_a_state_of_another_policy_and_an_impossible_level_are_refused(tmp_path)
         es.Controller(es.operate(problem)).step(slots_of(problem)[0], energy=80)
 
 
-@pytest.mark.parametrize("name", ["month_peak", "recent_pv"])
-def test_a_state_with_a_list_cut_off_is_refused(tmp_path, name):
+@pytest.mark.parametrize(
+    ("name", "level"), [("month_peak", []), ("recent_pv", []), ("memory", [460, 0])]
+)
+def test_a_state_with_a_damaged_list_is_refused(tmp_path, name, level):
     slots, problem, path = slots_of(homes()), es.operate(homes()), tmp_path / "state.json"
     controller = es.Controller(problem)
     controller.step(slots[0])
     controller.save(path)
     document = json.loads(path.read_text())
-    document["levels"][name] = []
+    document["levels"][name] = level
     path.write_text(json.dumps(document))
-    with pytest.raises(es.InputError, match="differ in length"):
+    with pytest.raises(es.InputError, match=r"differ in length|impossible slot"):
         es.Controller.resume(problem, path).step(slots[1])

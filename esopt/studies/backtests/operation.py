@@ -169,15 +169,24 @@ class Operated(RolloutModel, Community):
         return {**levels, **measured}
 
 
-def _run(problem: Operation, route: Route | None) -> Result:
-    problem.check()
-    timeline, policy = problem.timeline, problem.policy
-    timeline.refuse_damage()
-    if isinstance(policy, RecedingHorizon) and timeline.first + timeline.count > timeline.horizon:
+def _refuse_impossible_plan(timeline: Timeline, policy: RecedingHorizon) -> None:
+    if timeline.first + timeline.count > timeline.horizon:
         raise InputError(
             f"{policy.name} plans on the problem's tariff, which ends after {timeline.horizon} "
             "slots. Build the problem over all the time that it is to control."
         )
+    commit = policy.lengths(timeline.inputs.step_hours, timeline.horizon)[1]
+    expiry = timeline.memory(1 + commit)[:, 0]
+    if (expiry > timeline.first + commit).any() or (expiry % 1).any():
+        raise InputError("the state's plan ends at an impossible slot. Start a new controller.")
+
+
+def _run(problem: Operation, route: Route | None) -> Result:
+    problem.check()
+    timeline, policy = problem.timeline, problem.policy
+    timeline.refuse_damage()
+    if isinstance(policy, RecedingHorizon):
+        _refuse_impossible_plan(timeline, policy)
     try:
         if route is not None and isinstance(policy, RecedingHorizon):
             schedule = Planner(problem, policy, route).run()
