@@ -5,6 +5,7 @@ import csv
 import io
 import re
 import sys
+import threading
 import warnings
 import zipfile
 from collections.abc import Iterable
@@ -36,6 +37,8 @@ _OTHER_FORMATS = {
     b"PAR1": "a Parquet file",
 }
 _SAVE = "Save the table as CSV or xlsx."
+_ONE_WORKBOOK = threading.Lock()
+"""Reading one changes the process's output and warnings, which threads would restore amiss."""
 
 
 @dataclass(frozen=True)
@@ -144,7 +147,7 @@ def _workbook(source: Source, content: bytes) -> Grid:
                 raise source.error(f"the workbook unpacks to over {size} MB. Save it as CSV.")
             if not any(name.startswith("xl/") for name in archive.namelist()):
                 raise source.error(f"this is an archive or a document, not a workbook. {_SAVE}")
-        with warnings.catch_warnings():
+        with _ONE_WORKBOOK, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles
             with redirect_stdout(sys.stderr):  # it prints about a damaged style, amid our JSON
                 book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
