@@ -5,12 +5,7 @@ import re
 from esopt.data.readers import words
 from esopt.data.readers.columns import Column
 from esopt.data.readers.multipliers import is_multiplier
-from esopt.data.readers.units import (
-    MONEY,
-    is_price_unit,
-    other_unit_in,
-    unit_in,
-)
+from esopt.data.readers.units import MONEY, is_price_unit, other_unit_in, unit_in
 from esopt.data.readers.words import says
 
 NOT_ACTIVE = frozenset({"gas", "reactive", "kvarh", "kvar"})

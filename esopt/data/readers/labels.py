@@ -12,9 +12,7 @@ from esopt.data.readers.asides import is_gas
 from esopt.data.readers.channel import household_in
 from esopt.data.readers.columns import Column
 from esopt.data.readers.numbers import Cells, Integers, is_numeric
-from esopt.data.readers.units import (
-    unit_in,
-)
+from esopt.data.readers.units import unit_in
 from esopt.data.readers.words import role_of, says, without
 
 _NUMBERING = frozenset({"no", "nr", "number", "code", "num", "id", "serial"})

@@ -11,21 +11,14 @@ from esopt.data.readers.channel import Channel
 from esopt.data.readers.columns import Column, counts_rows
 from esopt.data.readers.counts import counted_columns
 from esopt.data.readers.days import day_of, day_readings
-from esopt.data.readers.labels import (
-    holds_codes,
-    in_one_spelling,
-    names_somebody,
-    with_directions,
-)
+from esopt.data.readers.labels import holds_codes, in_one_spelling, names_somebody, with_directions
 from esopt.data.readers.nem12 import is_nem12, nem12_channels
 from esopt.data.readers.numbers import Integers, decimal_mark
 from esopt.data.readers.options import Source
 from esopt.data.readers.stamps import Stamps
 from esopt.data.readers.table import Table, find_table
 from esopt.data.readers.timing import row_stamps, with_marks
-from esopt.data.readers.units import (
-    unit_in,
-)
+from esopt.data.readers.units import unit_in
 from esopt.errors import listing
 
 _ROW_NUMBERS = ("index", "row", "no", "nr", "n", "#", "id", "slot", "step", "t", "unnamed0")

@@ -5,13 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from esopt.data.readers.channel import Channel
-from esopt.data.readers.clock import (
-    NEVER,
-    ZONE_ADVICE,
-    Clock,
-    looks_like_clock_change,
-    to_instants,
-)
+from esopt.data.readers.clock import NEVER, ZONE_ADVICE, Clock, looks_like_clock_change, to_instants
 from esopt.data.readers.numbers import Cells, Floats, Integers
 from esopt.data.readers.options import Source
 from esopt.data.readers.stamps import usual_step

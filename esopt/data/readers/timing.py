@@ -11,14 +11,7 @@ from esopt.data.readers.dates import DAY
 from esopt.data.readers.days import PER_DAY, day_of, holds_days
 from esopt.data.readers.numbers import Cells, Integers
 from esopt.data.readers.options import Source, quoted
-from esopt.data.readers.stamps import (
-    HOUR,
-    Stamps,
-    parse_stamps,
-    parts_of,
-    split_span,
-    usual_step,
-)
+from esopt.data.readers.stamps import HOUR, Stamps, parse_stamps, parts_of, split_span, usual_step
 from esopt.data.readers.table import Table
 from esopt.data.readers.words import (
     END,
