@@ -20,6 +20,7 @@ from esopt.solvers.backends.base import Solution
 from esopt.solvers.diagnosis import out_of_time
 from esopt.solvers.kernels.cluster import MeritOrder, Node, ScheduleProgram, branch
 from esopt.solvers.route import Route
+from esopt.solvers.scaling import sized_near
 
 
 class MeritOrderRun:
@@ -41,7 +42,7 @@ class MeritOrderRun:
             offset=own.offset + float(upkeep_of(inputs).sum()),
             lower=own.lower,
             upper=own.upper,
-            integer=np.zeros(len(own.cost), bool),
+            integer=np.isin(np.arange(len(own.cost)), own.modes),
             matrix=own.matrix,
             row_lower=own.row_lower,
             row_upper=own.row_upper,
@@ -50,7 +51,7 @@ class MeritOrderRun:
         )
 
     def relaxed(self) -> Solution:
-        return self._usable(self.route.solve(self._program, False, self._deadline))
+        return self._usable(self._solve(self._program))
 
     def exact(self, relaxed: Solution) -> Solution:
         """With whole modes: by a few more LPs if they settle it, else by HiGHS's own search."""
@@ -59,15 +60,19 @@ class MeritOrderRun:
         branched = Solution("optimal" if finished else "feasible", best.values, best.cost, bound)
         if finished:
             return self._usable(Solution("infeasible") if best.values is None else branched)
-        integer = self._program.integer.copy()
-        integer[self.kernel.modes] = True
-        found = self.route.solve(self._program.but(integer=integer), True, self._deadline)
+        found = self._solve(self._program, whole=True)
         if found.status != "optimal" and branched.objective < found.objective:
             found = branched.but(bound=found.bound)
         return self._usable(found).but(bound=max(found.bound, bound))
 
+    def _solve(self, program: Program, whole: bool = False) -> Solution:
+        """The route takes relaxed modes for quantities near 1, so powers are scaled here."""
+        scaled = sized_near(program, float(np.abs(self.curve.market.net_load).max()))
+        posed = scaled.program.but(integer=program.integer & whole)
+        return scaled.restore(self.route.solve(posed, whole, self._deadline))
+
     def _within(self, lower: Floats, upper: Floats) -> Node | None:
-        found = self.route.solve(self._program.but(lower=lower, upper=upper), False, self._deadline)
+        found = self._solve(self._program.but(lower=lower, upper=upper))
         settled = found.status in ("optimal", "infeasible")
         return Node(found.objective, found.values) if settled else None
 

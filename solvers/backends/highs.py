@@ -55,7 +55,8 @@ class HighsBackend(Backend):
                 load(highs, program)
             self._loaded = program
         self._run(program, limits)
-        if warm and highs.getModelStatus().name not in _STATUSES:  # a stale basis can stall it
+        # From a stale basis it can stall, or take rounding for a proof that there is no solution.
+        if warm and highs.getModelStatus().name not in ("kOptimal", "kTimeLimit"):
             highs.clearSolver()
             self._run(program, limits)
         with self.options.watch("read_back"):

@@ -88,6 +88,7 @@ def assert_same_home(fast, solved, inputs, draw, weight):
 
 
 @given(seeds)
+@example(27939788)  # from the last branch's basis, HiGHS calls a feasible one infeasible
 def test_cluster(seed):
     draw = Draw(seed, slots=4)
     assert_same_optimum(es.models.cluster(**awkward.cluster(draw)), "literal", draw.money)
