@@ -62,9 +62,9 @@ def magnified(program: Program, factor: float) -> Scaled:
     return Scaled(_in_money_of(program, 1 / factor), columns, rows, 1 / factor)
 
 
-def sized_near(program: Program, size: float) -> Scaled:
-    """The same program in ordinary numbers, for a caller who knows the `size` of its quantities."""
-    if not size or 2**-4 <= size <= 2**13:
+def shrunk(program: Program, size: float) -> Scaled:
+    """The same program in ordinary numbers, if the caller knows its quantities' `size` is large."""
+    if size <= 2**13:
         return Scaled(program, 1.0, 1.0, 1.0)
     return magnified(program, _power_of_two(2**6 / size))
 

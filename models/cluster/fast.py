@@ -20,7 +20,7 @@ from esopt.solvers.backends.base import Solution
 from esopt.solvers.diagnosis import out_of_time
 from esopt.solvers.kernels.cluster import MeritOrder, Node, ScheduleProgram, branch
 from esopt.solvers.route import Route
-from esopt.solvers.scaling import sized_near
+from esopt.solvers.scaling import shrunk
 
 
 class MeritOrderRun:
@@ -67,7 +67,7 @@ class MeritOrderRun:
 
     def _solve(self, program: Program, whole: bool = False) -> Solution:
         """The route takes relaxed modes for quantities near 1, so powers are scaled here."""
-        scaled = sized_near(program, float(np.abs(self.curve.market.net_load).max()))
+        scaled = shrunk(program, float(np.abs(self.curve.market.net_load).max()))
         posed = scaled.program.but(integer=program.integer & whole)
         return scaled.restore(self.route.solve(posed, whole, self._deadline))
 
