@@ -74,7 +74,8 @@ def _misreported(result: Result, again: Result, complete: bool) -> Iterator[Brea
     """The outputs that differ from the replay's. A part of a run has no totals to compare."""
     axes = axes_of(again.outputs)
     money = {name: own for name, own in again.outputs.items() if own.attrs.get("units") == "money"}
-    noise = _ROUNDING * max([float(abs(own).max()) for own in money.values()], default=0.0)
+    sums = np.abs(np.concatenate([[0.0], *(own.values.ravel() for own in money.values())]))
+    noise = _ROUNDING * sums[np.isfinite(sums)].max()
     if complete:
         objectives = np.array(result.objective), np.array(again.objective)
         yield from _differing("objective", *objectives, (), noise)

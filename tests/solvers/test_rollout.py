@@ -178,3 +178,14 @@ def test_progress_shows_only_on_a_terminal(monkeypatch, terminal):
     monkeypatch.setenv("TERM", "xterm")
     es.solve(frames())
     assert ("frames" in screen.getvalue()) == terminal
+
+
+def test_an_infinite_sum_of_money_excuses_no_misreported_total():
+    @es.part
+    def budget(m):
+        m.output("budget", m["buy_price"] + np.inf, "money")
+
+    problem = es.models.sharing(load=[1, 2], buy_price=[1, 2], capacity=2) + budget
+    result = es.solve(problem)
+    assert es.audit(problem, result)
+    assert not es.audit(problem, result.but(objective=result.objective + 1))
