@@ -43,7 +43,8 @@ def test_a_model_takes_inputs_and_a_wrong_answer_ends_with_status_1(esopt, monke
         (["--sizes", "ten"], "sizes is"),
         (["--plot", "a.doc"], "End its name in"),
         (["--out", "run.csv"], "End its name in .json"),
-        (["--zzz"], "See esopt --help."),
+        (["--zzz"], "--zzz"),  # some versions of Typer quote it
+        (["--zzz"], ". See esopt --help."),
         (["--out", "none/a.json"], "no folder"),
         (["--against", "case.json"], "not a saved benchmark"),
         (["--set", "capcity=1"], "Did you mean 'capacity'"),
