@@ -140,8 +140,9 @@ def _without_bystanders(
     """Where duals tie, a rule can have one by chance. A true cause gains from being dropped."""
     if elastic.size > _LARGEST_FILTERED:
         return found
+    kept = {*_linking(m), *m.balances}
     for name, own in m.compiled[1].items():
-        if name in _linking(m) or name in m.balances or found.duals is None:
+        if name in kept or found.duals is None:
             continue
         if (np.abs(found.duals[own.rows]) > _NOISE).any():
             lower, upper = elastic.row_lower.copy(), elastic.row_upper.copy()

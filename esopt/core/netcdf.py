@@ -108,7 +108,7 @@ def _check_heaps(path: Path) -> None:
 
 def _check_root(path: str | Path) -> None:
     """h5netcdf prints a traceback as it discards a file whose root it could not read."""
-    import h5py  # type: ignore[import-untyped]
+    import h5py
 
     with h5py.File(path, "r") as file:
         file.attrs.get("_nc3_strict")

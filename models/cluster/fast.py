@@ -36,6 +36,7 @@ class MeritOrderRun:
             if self.curve.stuck.any():
                 raise explanations.infeasible(explanations.reasons(inputs))
             self.kernel = own = ScheduleProgram(self.curve, cells_of(inputs))
+        self._largest_net_load = float(np.abs(self.curve.market.net_load).max())
         self._program = Program(
             cost=own.cost,
             square_cost=np.zeros_like(own.cost),
@@ -67,7 +68,7 @@ class MeritOrderRun:
 
     def _solve(self, program: Program, whole: bool = False) -> Solution:
         """The route takes relaxed modes for quantities near 1, so powers are scaled here."""
-        scaled = shrunk(program, float(np.abs(self.curve.market.net_load).max()))
+        scaled = shrunk(program, self._largest_net_load)
         posed = scaled.program.but(integer=program.integer & whole)
         return scaled.restore(self.route.solve(posed, whole, self._deadline))
 
