@@ -87,7 +87,7 @@ def _unit_of_quantities(program: Program) -> float:
     sizes = _magnitudes(sides, program.lower[continuous], program.upper[continuous])
     powers = [atoms for _, atoms in program.cones or () if isinstance(atoms, Powers)]
     bases = np.concatenate([np.empty(0), *(atoms.base.coefficients for atoms in powers)])
-    units, stated = _magnitudes(bases), _magnitudes(sides)
+    units = _magnitudes(bases) if powers else bases
     if not len(sizes):  # Only a power's unit can tell. A large one would magnify the noise.
         return _power_of_two(1 / max(units[len(units) // 2], 1)) if len(units) else 1.0
     if 20 * ((sizes >= 2**-4) & (sizes <= 2**10)).sum() >= len(sizes):
@@ -97,7 +97,8 @@ def _unit_of_quantities(program: Program) -> float:
     small, usual = sizes[len(sizes) // 20], sizes[len(sizes) // 2]
     if usual < 2**-4:
         return _power_of_two(usual)
-    if len(units) and len(stated):  # cones lose accuracy far from their unit, if the rows share it
+    # Cones lose accuracy far from their unit, if the rows share it.
+    if len(units) and len(stated := _magnitudes(sides)):
         small = max(small, min(1 / units[len(units) // 2], stated[len(stated) // 2]))
     # Bounds may all stand for none. A row's side, a floor above 0 or a power's unit does not.
     floors = program.lower[continuous].clip(0)
