@@ -131,6 +131,11 @@ def _from_plain(name: str, value: Any, dims: Sequence[str]) -> Array:
         raise InputError(
             f"{name} has rows of different lengths {lengths}. Give every row one value per slot."
         ) from None
+    if values.dtype == object and values.size and isinstance(values.flat[0], Mapping):
+        raise InputError(
+            f"{name} is a list of tables, but takes numbers. Give one, or a series. "
+            "Only the prices of a tariff take time-of-use bands: es.Tariff, or [tariff] in a case."
+        )
     if values.ndim <= 1:
         return _array([_flat_dim(dims)][: values.ndim], values, {})
     if values.ndim <= len(dims):

@@ -147,3 +147,11 @@ def test_a_price_that_the_model_lacks_is_traced_to_the_tariff(model, price):
     tariff = Tariff(buy_price=0.3, **{price: 0.1})
     with pytest.raises(InputError, match=f"the tariff sets {price}, which {model} does not have"):
         getattr(es.models, model)(es.synthetic_homes(1, 1)[["load"]], capacity=50, tariff=tariff)
+
+
+@pytest.mark.parametrize("name", ["buy_price", "sharing_fee"])
+def test_bands_given_to_a_builder_are_sent_to_the_tariff(name):
+    bands = [{"price": 0.1, "hours": "22:00-06:00"}, {"price": 0.2}]
+    inputs = {"load": [[1.0] * 24] * 2, "buy_price": 0.3, "capacity": 1, name: bands}
+    with pytest.raises(es.InputError, match=rf"^{name} is a list of tables.*es\.Tariff"):
+        es.models.community(metering="virtual", **inputs)
