@@ -29,11 +29,12 @@ from esopt.solvers.backends.known import (
     Solver,
 )
 
-# Clarabel 0.11 can stall on power cones. Shorter steps, or no rescaling, usually get it through.
+# Clarabel 0.11 can stall on power cones. Shorter steps or less rescaling usually get it through.
 _CLARABEL_ATTEMPTS: tuple[dict[str, Any], ...] = (
     {},
     {"max_step_fraction": 0.8, "min_switch_step_length": 1e-2},
     {"max_step_fraction": 0.9, "equilibrate_enable": False},
+    {"max_step_fraction": 0.8, "equilibrate_min_scaling": 1e-2, "equilibrate_max_scaling": 1e2},
 )
 
 
@@ -84,20 +85,23 @@ class CvxpyBackend(Interface):
                 raise MethodError(
                     f"{solver} cannot solve {program.kind}. Leave solver out, or name another."
                 ) from None
-        known = _known(solver)
+        known, best, least = _known(solver), None, math.inf
         for attempt in _CLARABEL_ATTEMPTS if solver == "CLARABEL" else ({},):
             options = self.options_for(solver, known, known.cvxpy, program, limits, attempt, extra)
             run = partial(chain.solve_via_data, problem, data, solver_opts=options)
             try:
                 raw = run() if is_small(program) else interruptibly(run, solver == "CLARABEL")
                 with self.options.watch("read_back"):
-                    invert = partial(chain.invert, raw, inverse)
-                    solution = _read(program, solver, known.ending(raw), invert, pieces, lowered)
+                    ending, invert = known.ending(raw), partial(chain.invert, raw, inverse)
+                    solution = _read(program, solver, ending, invert, pieces, lowered)
             except Exception as error:  # each solver raises its own kinds
                 return Solution("solver_error", message=f"{solver} says: {error}")
-            if solution.status not in ("solver_error", "feasible") or not limits.seconds_left:
+            if solution.status == "optimal" and ending.residual < least:
+                best, least = solution, ending.residual
+            stalled = solution.status in ("solver_error", "feasible")
+            if not (stalled or ending.residual > self.options.tolerance) or not limits.seconds_left:
                 break
-        return self.concluded(solution, known.cvxpy, program, limits)
+        return self.concluded(best or solution, known.cvxpy, program, limits)
 
     def _choose(self, program: Program) -> str:
         self._met_integers |= program.has_integers

@@ -50,6 +50,8 @@ class Ending(NamedTuple):
 
     word: str = ""
     bound: float = -math.inf
+    residual: float = 0.0
+    """How far from feasible an answer is that the solver calls only almost solved."""
 
 
 @dataclass(frozen=True)
@@ -129,6 +131,11 @@ def _scip_settings(tolerance: float, _: Program | None) -> Settings:
     }
 
 
+def _clarabel_ending(raw: Any) -> Ending:
+    word = str(raw.status)
+    return Ending(word, residual=raw.r_prim if word == "AlmostSolved" else 0.0)
+
+
 def _highs_ending(raw: Any) -> Ending:
     return Ending(raw["model_status"], raw["info"].mip_dual_bound)
 
@@ -200,7 +207,7 @@ SOLVERS: Mapping[str, Solver] = {
         (SQUARES, SECOND_ORDER, POWERS),
         cvxpy=Names(seconds="time_limit"),
         settings=_clarabel_settings,
-        ending=lambda raw: Ending(str(raw.status)),
+        ending=_clarabel_ending,
         statuses={
             "AlmostSolved": "optimal",
             "AlmostPrimalInfeasible": "infeasible_or_unbounded",

@@ -36,6 +36,8 @@ def savings(inputs, **changes):
 @example(360703832, True, 1e6, 1)
 @example(4430, True, 1e6, 1)  # a tiny inflow must not set the scale
 @example(4430, True, 1e6, 1e6)
+@example(269, True, 1e6, 1e-3)  # the first answer is only "almost solved"
+@example(3072, True, 1e6, 1e-3)  # three attempts stall
 def test_water_filling_agrees_with_the_cones(seed, inflow, energy, money):
     inputs = farm_inputs(seed)
     if inflow:
